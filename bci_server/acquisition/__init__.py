@@ -1,0 +1,1 @@
+"""LSL inlets and outlets, amplifier profiles, clocks and reconnection."""

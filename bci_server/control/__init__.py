@@ -1,0 +1,1 @@
+"""From scores to decisions: probabilities, early stopping, intent and the drive gate."""

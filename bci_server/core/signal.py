@@ -1,0 +1,88 @@
+"""A signal: its description, a chunk of it, and a whole recording. Samples are microvolts, times are seconds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+from bci_server.core.arrays import FloatArray
+from bci_server.core.channels import Channel, locate
+from bci_server.core.errors import ChannelMismatch, listing
+from bci_server.core.markers import Marker
+
+# "average" is over the good EEG channels, "none" leaves the signal as it comes, and names are averaged.
+Reference = Literal["average", "none"] | tuple[str, ...]
+
+
+def parse_reference(given: str | Sequence[str] | None) -> Reference | None:
+    """A reference as users write it: 'average', 'none', 'Cz', 'EX1,EX2' or a list of names."""
+    if given is None:
+        return None
+    names = tuple(name.strip() for name in (given.split(",") if isinstance(given, str) else given) if name.strip())
+    word = names[0].lower() if len(names) == 1 else None
+    if word == "average":
+        return "average"
+    return "none" if word == "none" or not names else names
+
+
+@dataclass(frozen=True, slots=True)
+class SignalInfo:
+    """What a stream or a file carries. Trigger channels are not among `channels`: they become markers."""
+
+    name: str
+    sample_rate: float
+    channels: tuple[Channel, ...]
+    unreferenced: bool = False  # as from a BioSemi, whose signal must be re-referenced
+    reference: Reference | None = None  # the user's choice, to be applied by the pipeline
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+    @property
+    def eeg_names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels if channel.type == "eeg")
+
+    def bind(self, wanted: Sequence[str], needed_by: str) -> list[int]:
+        """The column of each wanted channel. `needed_by` opens the message if one is missing: 'The model'."""
+        columns = locate(wanted, self.channels)
+        missing = [name for name, column in zip(wanted, columns, strict=True) if column is None]
+        if missing:
+            remedy = (
+                "If it is a BioSemi, name its cap with a montage, such as 'biosemi64'; otherwise use"
+                if {"A1", "A2", "A3"} <= set(self.names)
+                else "Use"
+            )
+            raise ChannelMismatch(
+                f"{needed_by} needs {listing(missing)}, but '{self.name}' has {listing(self.names)}. "
+                f"{remedy} a signal with these channels, or calibrate on the channels that it has."
+            )
+        return [column for column in columns if column is not None]
+
+
+@dataclass(frozen=True, slots=True)
+class Chunk:
+    """Consecutive samples, (samples, channels), with a rising time for each."""
+
+    samples: FloatArray
+    times: FloatArray
+    follows_gap: bool = False  # samples were lost, or the clock jumped, just before this chunk
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """A whole recording. Times count from its first sample, and `gaps` are the samples that follow a gap."""
+
+    info: SignalInfo
+    samples: FloatArray
+    times: FloatArray
+    markers: tuple[Marker, ...]
+    gaps: tuple[int, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def chunks(self, size: int) -> Iterator[Chunk]:
+        """The signal as a stream would bring it."""
+        for first, last in pairwise((0, *self.gaps, len(self.times))):
+            for start in range(first, last, size):
+                part = slice(start, min(start + size, last))
+                yield Chunk(self.samples[part], self.times[part], follows_gap=start == first and first > 0)

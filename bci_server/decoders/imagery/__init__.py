@@ -1,0 +1,1 @@
+"""Decoders of motor imagery and mental tasks."""

@@ -1,0 +1,1 @@
+"""A process for each headset, training jobs, and their supervision."""

@@ -1,0 +1,1 @@
+"""Chunks and markers in, events out. No threads, sockets or clock."""
