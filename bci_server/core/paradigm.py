@@ -44,6 +44,10 @@ class Paradigm:
     def span_seconds(self) -> float:
         return self.task_seconds[1] - self.task_seconds[0]
 
+    @property
+    def highest_frequency(self) -> float | None:
+        return max((each.frequency for each in self.classes if each.frequency), default=None)
+
     @cached_property
     def _by_marker(self) -> dict[str, int]:
         return {marker_key(each.marker): index for index, each in enumerate(self.classes)}

@@ -1,0 +1,52 @@
+"""What to train: checked before any signal is read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bci_server.calibration.intent import IntentOptions
+from bci_server.calibration.stopping import StoppingOptions
+from bci_server.core.errors import OptionError
+from bci_server.core.paradigm import Paradigm
+from bci_server.decoders.options import Option, check_options, options_of
+from bci_server.decoders.registry import decoder_class
+
+_SHORTEST_WINDOW_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    decoder: str
+    window_seconds: float
+    decoder_options: dict[str, Any]
+    stopping: StoppingOptions
+    intent: IntentOptions
+
+
+def common_options() -> dict[str, Option]:
+    """Those that every decoder takes."""
+    return options_of(StoppingOptions) | options_of(IntentOptions)
+
+
+def make_recipe(
+    paradigm: Paradigm,
+    decoder: str = "auto",
+    window_seconds: float | None = None,
+    options: Mapping[str, object] | None = None,
+) -> Recipe:
+    chosen = decoder_class(decoder, paradigm.kind)
+    chosen.check(paradigm)
+    span = round(paradigm.span_seconds, 9)
+    window = span if window_seconds is None else window_seconds
+    if not _SHORTEST_WINDOW_SECONDS <= window <= span + 1e-6:
+        raise OptionError(
+            f"The window is {window:g} s, and the paradigm's task lasts {span:g} s. "
+            f"Give {_SHORTEST_WINDOW_SECONDS:g} to {span:g} s, or lengthen task_seconds."
+        )
+    values = check_options(options_of(chosen) | common_options(), options or {}, f"The decoder '{decoder}'")
+
+    def those_of(owner: type) -> dict[str, Any]:
+        return {name: value for name, value in values.items() if name in options_of(owner)}
+
+    stopping, intent = StoppingOptions(**those_of(StoppingOptions)), IntentOptions(**those_of(IntentOptions))
+    return Recipe(decoder, window, those_of(chosen), stopping, intent)

@@ -1,0 +1,75 @@
+"""Labelled trials, cut from recordings by the front end that runs live."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_server.core.arrays import FloatArray, IntArray
+from bci_server.core.markers import Marker
+from bci_server.core.paradigm import Paradigm
+from bci_server.core.progress import Progress, silent
+from bci_server.core.signal import Recording, Reference
+from bci_server.decoders.base import Decoder
+from bci_server.pipeline.frontend import Frontend
+from bci_server.pipeline.playback import playback
+from bci_server.pipeline.wiring import reference_for
+
+
+@dataclass(frozen=True)
+class Trials:
+    """In time order. `windows` is (trials, bands, channels, lead + task span)."""
+
+    windows: FloatArray
+    labels: IntArray
+    sessions: IntArray  # the recording that each is from
+    dropped: Counter[str]  # why → how many
+
+
+def count_trials(recording: Recording, paradigm: Paradigm) -> Counter[str]:
+    """The labelled markers whose task span was recorded."""
+    last = recording.times[-1] + 1.5 / recording.info.sample_rate if len(recording.times) else -np.inf
+    whole = (marker for marker in recording.markers if 0 <= marker.time <= last - paradigm.task_seconds[1])
+    return Counter(paradigm.labels[index] for m in whole if (index := paradigm.class_of(m.text)) is not None)
+
+
+def cut_trials(
+    recordings: Sequence[Recording],
+    decoder: Decoder,
+    notches: Sequence[float],
+    reference: Reference,
+    progress: Progress = silent,
+) -> Trials:
+    task = decoder.task
+    length = task.start_samples + task.span_samples
+    most = sum(task.paradigm.class_of(marker.text) is not None for each in recordings for marker in each.markers)
+    windows = np.empty((most, len(decoder.bands()), len(task.channels), decoder.lead + task.span_samples))
+    labels: list[int] = []
+    sessions: list[int] = []
+    dropped: Counter[str] = Counter()
+    for session, recording in enumerate(recordings):
+        frontend = Frontend(recording.info, decoder, notches, reference_for(recording.info, reference))
+        waiting: deque[tuple[float, int]] = deque()
+        running: deque[tuple[int, str | None, int]] = deque()
+        for item in playback(recording):
+            if isinstance(item, Marker):
+                if (label := task.paradigm.class_of(item.text)) is not None:
+                    waiting.append((item.time, label))
+                continue
+            for _ in frontend.feed(item):
+                while waiting and (found := frontend.locate(waiting[0][0])):
+                    running.append((*found, waiting.popleft()[1]))
+                while running and running[0][0] + length <= frontend.end:
+                    onset, void, label = running.popleft()
+                    if reason := void or frontend.trouble(onset, onset + length):
+                        dropped[reason] += 1
+                        continue
+                    windows[len(labels)] = frontend.window(onset + task.start_samples, onset + length)
+                    labels.append(label)
+                    sessions.append(session)
+            share = float(item.times[-1] / max(recording.times[-1], 1))
+            progress((session + share) / len(recordings), f"filtering {recording.info.name}")
+        if waiting or running:
+            dropped["the recording ended before the trial did"] += len(waiting) + len(running)
+    return Trials(windows[: len(labels)], np.array(labels, np.int64), np.array(sessions, np.int64), dropped)

@@ -1,0 +1,19 @@
+"""Folds for cross-validation."""
+
+import numpy as np
+
+from bci_server.core.arrays import IntArray
+
+
+def trial_folds(labels: IntArray, most: int = 5) -> list[tuple[IntArray, IntArray]]:
+    """(train, test) pairs of whole trials, in which each class's trials are split into runs in time order.
+
+    Neighbours in time share their drift, so keeping them together gives the more honest score. No training part lacks
+    a class: one with a single trial is never tested.
+    """
+    counts = np.bincount(labels)
+    folds = int(min(most, counts.max(initial=0)))
+    fold_of = np.full(len(labels), -1)
+    for label in np.flatnonzero(counts > 1):
+        fold_of[labels == label] = np.arange(counts[label]) * folds // counts[label]
+    return [(np.flatnonzero(fold_of != k), np.flatnonzero(fold_of == k)) for k in range(folds) if (fold_of == k).any()]

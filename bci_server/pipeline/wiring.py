@@ -1,0 +1,57 @@
+"""Which of a signal's channels a decoder reads, and against which reference."""
+
+from dataclasses import dataclass
+
+from bci_server.core.errors import ChannelMismatch
+from bci_server.core.signal import Reference, SignalInfo
+from bci_server.decoders.task import Task
+
+# An average of a few neighbouring electrodes would cancel the response itself.
+_FEWEST_FOR_AN_AVERAGE = 16
+_IMAGERY_HZ = 30.0
+
+
+def reference_for(info: SignalInfo, trained_with: Reference = "none") -> Reference:
+    """The user's choice for this signal, else the model's, else an average if the amplifier leaves that to us."""
+    if info.reference is not None:
+        return info.reference
+    if trained_with != "none":
+        return trained_with
+    return "average" if info.unreferenced and len(info.eeg_names) >= _FEWEST_FOR_AN_AVERAGE else "none"
+
+
+def check_bandwidth(info: SignalInfo, highest_hz: float | None) -> None:
+    highest = highest_hz or _IMAGERY_HZ
+    if info.sample_rate < 2.2 * highest:
+        raise ChannelMismatch(
+            f"'{info.name}' has {info.sample_rate:g} samples a second, too few for a response at {highest:g} Hz. "
+            f"Set the amplifier to {2.2 * highest:.0f} or more."
+        )
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """`columns` are taken from the signal, the decoder's own first. The other fields count within them."""
+
+    columns: list[int]
+    names: list[str]
+    used: int
+    essential: int  # a fault on one of the first so many makes the signal unusable
+    reference: list[int]
+
+
+def wire(info: SignalInfo, task: Task, reference: Reference) -> Wiring:
+    used = info.bind(task.channels, "The model")
+    check_bandwidth(info, task.paradigm.highest_frequency)
+    if reference == "average":
+        members = [index for index, channel in enumerate(info.channels) if channel.type == "eeg"]
+    else:
+        members = [] if reference == "none" else info.bind(reference, "The reference")
+    columns = used + [column for column in dict.fromkeys(members) if column not in used]
+    return Wiring(
+        columns,
+        [info.channels[column].name for column in columns],
+        len(used),
+        len(used) if reference == "average" else len(columns),
+        sorted({columns.index(column) for column in members}),
+    )
