@@ -1,0 +1,86 @@
+"""Harmonics of a flicker, the filter bank that separates them, and canonical correlation."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from bci_server.core.arrays import FloatArray
+from bci_server.decoders.task import Task
+from bci_server.dsp.filters import Band
+
+_USUAL_TOP_HZ = 90.0
+_USABLE_SHARE_OF_RATE = 0.45
+_RIDGE = 1e-9
+
+
+def frequencies(task: Task) -> tuple[float, ...]:
+    """The targets' distinct frequencies, rising."""
+    return tuple(sorted({each.frequency for each in task.paradigm.classes if each.frequency}))
+
+
+def top_frequency(task: Task) -> float:
+    """The highest frequency in which a response is sought."""
+    return min(max(_USUAL_TOP_HZ, 1.1 * frequencies(task)[-1]), _USABLE_SHARE_OF_RATE * task.sample_rate)
+
+
+def harmonic_count(task: Task, frequency: float, most: int = 5) -> int:
+    return max(1, min(most, int(top_frequency(task) / frequency)))
+
+
+def filter_bank(task: Task, most: int = 5) -> tuple[Band, ...]:
+    """Band m starts just under the m-th harmonic of the slowest target, and all end at the top frequency."""
+    lowest, top = frequencies(task)[0], top_frequency(task)
+    edges = [m * lowest - min(2.0, lowest / 4) for m in range(1, most + 1)]
+    return tuple(Band(edge, top) for edge in edges[:1] + [edge for edge in edges[1:] if edge < top - 6])
+
+
+def band_weights(count: int) -> FloatArray:
+    """m^−1.25 + 0.25 for band m: the response weakens with each harmonic."""
+    return np.arange(1, count + 1) ** -1.25 + 0.25
+
+
+def sinusoids(frequency: float, harmonics: int, samples: int, sample_rate: float) -> FloatArray:
+    """(2 × harmonics, samples): the cosines, then the sines."""
+    angles = 2 * np.pi * frequency / sample_rate * np.outer(np.arange(1, harmonics + 1), np.arange(samples))
+    return np.concatenate([np.cos(angles), np.sin(angles)])
+
+
+def whitener(covariance: FloatArray, ridge: float = _RIDGE) -> FloatArray:
+    """W with W C Wᵀ = I, for (..., n, n). The ridge, a share of the mean variance, carries it over a singular C."""
+    size = covariance.shape[-1]
+    level = np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] / size
+    return np.linalg.inv(np.linalg.cholesky(covariance + np.where(level > 0, ridge * level, 1.0) * np.eye(size)))
+
+
+def centred(signals: FloatArray) -> FloatArray:
+    return signals - signals.mean(axis=-1, keepdims=True)
+
+
+def orthonormal(signals: FloatArray) -> FloatArray:
+    """Orthonormal rows that span the centred rows of (..., rows, samples)."""
+    rows = centred(signals)
+    return whitener(rows @ rows.mT) @ rows
+
+
+@lru_cache(maxsize=64)
+def harmonic_bases(task: Task, samples: int, most: int = 5) -> FloatArray:
+    """(frequencies, 2 × most, samples): an orthonormal basis of each one's harmonics, padded with rows of zeros."""
+    bases = np.zeros((len(frequencies(task)), 2 * most, samples))
+    for basis, frequency in zip(bases, frequencies(task), strict=True):
+        count = harmonic_count(task, frequency, most)
+        basis[: 2 * count] = orthonormal(sinusoids(frequency, count, samples, task.sample_rate))
+    bases.flags.writeable = False
+    return bases
+
+
+def cross_products(signals: FloatArray, bases: FloatArray) -> FloatArray:
+    """(..., bases, rows, basis rows) for signals (..., rows, samples) and bases (bases, basis rows, samples)."""
+    products = signals @ bases.reshape(-1, bases.shape[-1]).T
+    return products.reshape(*signals.shape[:-1], *bases.shape[:2]).swapaxes(-2, -3)
+
+
+def squared_correlations(signals: FloatArray, bases: FloatArray) -> FloatArray:
+    """(..., bases): the top squared canonical correlation of (..., channels, samples) with each orthonormal basis."""
+    cross = cross_products(orthonormal(signals), bases)
+    gram = cross @ cross.mT if cross.shape[-2] < cross.shape[-1] else cross.mT @ cross
+    return np.linalg.eigvalsh(gram)[..., -1]
