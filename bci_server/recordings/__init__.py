@@ -1,1 +1,5 @@
-"""Reading recordings, and writing XDF."""
+"""Reading recordings in the formats that labs use, and writing XDF."""
+
+from bci_server.recordings.reading import main_files, read_recording
+
+__all__ = ["main_files", "read_recording"]
