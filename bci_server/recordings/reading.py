@@ -15,6 +15,8 @@ from bci_server.recordings.brainvision import read_brainvision
 from bci_server.recordings.brainvision_files import COMPANIONS, header_of
 from bci_server.recordings.edf import read_edf
 from bci_server.recordings.fif import continuations, read_fif
+from bci_server.recordings.gdf import read_gdf
+from bci_server.recordings.xdf import read_xdf
 
 _READERS: dict[str, Callable[[Path], Recording]] = {
     ".vhdr": read_brainvision,
@@ -22,6 +24,8 @@ _READERS: dict[str, Callable[[Path], Recording]] = {
     ".bdf": read_edf,
     ".fif": read_fif,
     ".fif.gz": read_fif,
+    ".xdf": read_xdf,
+    ".gdf": read_gdf,
 }
 
 

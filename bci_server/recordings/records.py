@@ -91,10 +91,7 @@ class Records:
         self.warnings = self._oddities()
         if held < stated or (stated <= 0 and rest):
             self.warnings.append(cut_short(self.count * self.per_record, self.rate))
-        elif 0 < stated < held:
-            self.surplus = held - stated
-
-    surplus = 0  # whole records' worth of bytes after the stated ones
+        self.surplus = held - self.count  # whole records' worth of bytes after the stated ones
 
     def read(self) -> ColumnSplitter:
         columns = [Column(signal.label, signal.unit) for signal, _ in self._numeric]

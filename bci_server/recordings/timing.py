@@ -1,0 +1,126 @@
+"""From the timestamps in a file to times that rise, with the gaps between them."""
+
+from bisect import bisect, insort
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from bci_server.core.arrays import FloatArray
+from bci_server.recordings.assembly import damaged
+
+_LATEST_STAMP = 1e11  # seconds; float64 still resolves a sample there
+_MARKER_SLACK = 2.0  # seconds by which a marker may lie outside the samples that it came with
+_NEARBY_RUNS = 32
+
+
+def require_sound(stamps: FloatArray) -> None:
+    if not len(stamps):
+        raise damaged("it ends before its first complete samples")
+    if not (np.abs(stamps) < _LATEST_STAMP).all():
+        raise damaged("some of its timestamps are not times")
+
+
+def sample_period(stamps: FloatArray, lag: int) -> float:
+    """The usual time from one sample to the next, measured over `lag` samples so that bursts even out."""
+    lag = max(1, min(lag, len(stamps) // 4))
+    return float(np.median(stamps[lag:] - stamps[:-lag])) / lag if len(stamps) > 1 else 0.0
+
+
+def smooth(stamps: FloatArray, rate: float, known_gaps: Iterable[int] = ()) -> tuple[FloatArray, list[int]]:
+    """Stamps without their jitter, and the gaps. Each stretch between gaps is fitted alone, and rises."""
+    require_sound(stamps)
+    window = int(np.clip(rate, 8, 4096))
+    period = sample_period(stamps, window)
+    if period < 0.01 / rate:
+        period = 1 / rate
+    delays = stamps - stamps[0] - np.arange(len(stamps)) * period
+    blocks = delays[: len(delays) // window * window].reshape(-1, window) if len(delays) >= window else delays[None]
+    jitter = float(np.median(np.ptp(np.quantile(blocks, [0.05, 0.95], axis=1), axis=0)))
+    if len(blocks) < 3:  # too few to outvote a block that holds a gap
+        jitter = min(jitter, 4 * float(np.quantile(np.abs(np.diff(delays, prepend=0.0)), 0.9)))
+    edges = _gap_edges(delays, period, jitter, window, known_gaps)
+    for first, last in pairwise(edges):
+        delays[first:last] = _trend(delays[first:last], window, max(period, jitter) / 2, period)
+    return delays + np.arange(len(stamps)) * period + stamps[0], edges[1:-1]
+
+
+def _gap_edges(delays: FloatArray, period: float, jitter: float, window: int, known: Iterable[int]) -> list[int]:
+    """0, the gaps, and the length. A gap is a jump in delay that lasts: after a late burst, the delay comes back."""
+    from scipy.ndimage import minimum_filter1d
+
+    edges = sorted({0, len(delays), *(gap for gap in known if 0 < gap < len(delays))})
+    least = max(0.6 * period, jitter)
+    jumps = np.diff(delays)
+    found = np.flatnonzero((jumps > least) | (jumps < -max(0.1, 2 * least))) + 1
+    if len(found) > len(delays) / window:  # bursts: weed them out all at once
+        ahead = minimum_filter1d(delays, window, mode="nearest", origin=-(window // 2))
+        behind = minimum_filter1d(delays, window, mode="nearest", origin=(window - 1) // 2)
+        found = found[np.abs(ahead[found] - behind[found - 1]) > least]
+    for place in found[np.argsort(-np.abs(jumps[found - 1]), kind="stable")].tolist():
+        slot = bisect(edges, place)
+        before = delays[max(edges[slot - 1], place - window) : place]
+        after = delays[place : min(edges[slot], place + window)]
+        needed = least if min(len(before), len(after)) > window / 4 else least + 2 * jitter
+        if len(before) and (after.min() - before.min()) * np.sign(jumps[place - 1]) > needed:
+            insort(edges, place)
+    return edges
+
+
+def _trend(delays: FloatArray, window: int, tolerance: float, period: float) -> FloatArray:
+    """The line with the fewest bends that follows each window's median delay within `tolerance`."""
+    count = len(delays) // window
+    if count < 3:
+        return np.full(len(delays), np.median(delays))
+    levels = np.median(delays[: count * window].reshape(count, window), axis=1)
+    if count >= 5:  # a late burst can move one window's median
+        levels[1:-1] = np.median([levels[:-2], levels[1:-1], levels[2:]], axis=0)
+    centres = (np.arange(count) + 0.5) * window - 0.5
+    pieces = 2
+    while True:
+        parts = np.array_split(np.arange(count), min(pieces, count))
+        knots = np.array([centres[part].mean() for part in parts])
+        heights = np.array([levels[part].mean() for part in parts])
+        slopes = np.diff(heights) / np.diff(knots)
+        heights = np.r_[
+            heights[0] - slopes[0] * knots[0], heights, heights[-1] + slopes[-1] * (len(delays) - knots[-1])
+        ]
+        knots = np.r_[0, knots, len(delays)]
+        if pieces >= count or np.abs(np.interp(centres, knots, heights) - levels).max() <= tolerance:
+            break
+        pieces *= 2
+    if slopes.min() < -0.9 * period:  # times must rise, whatever the stamps do
+        return np.full(len(delays), np.median(delays))
+    return np.interp(np.arange(len(delays)), knots, heights)
+
+
+class Timeline:
+    """Times from the first sample on. Where the clock jumps back, what follows is moved to just after what came."""
+
+    def __init__(self, stamps: FloatArray, rate: float, gaps: Sequence[int]) -> None:
+        require_sound(stamps)
+        self._stamps, self._rate = stamps, rate
+        self.times = stamps - stamps[0]
+        steps = np.diff(self.times)
+        back = np.flatnonzero(steps <= 0) + 1
+        self._firsts, self._lasts = np.r_[0, back], np.r_[back, len(stamps)] - 1
+        self._shifts = np.cumsum(np.r_[0.0, 1 / rate - steps[back - 1]])
+        if len(back):
+            self.times += np.repeat(self._shifts, self._lasts - self._firsts + 1)
+            if not (np.diff(self.times) > 0).all():
+                raise damaged("its timestamps jump about too wildly to be put in order")
+        self.gaps = [*gaps, *back.tolist()]
+
+    def place(self, stamp: float, arrival: int) -> float:
+        """The time of a marker that was stored after `arrival` samples."""
+        run = 0
+        if len(self._shifts) > 1:
+            # Several runs of the clock may hold this stamp: take the one that was at it when the marker came.
+            here = int(np.searchsorted(self._firsts, arrival))
+            nearby = slice(max(0, here - _NEARBY_RUNS), here + _NEARBY_RUNS)
+            firsts, lasts = self._firsts[nearby], self._lasts[nearby]
+            outside = np.maximum(self._stamps[firsts] - stamp, stamp - self._stamps[lasts]).clip(0)
+            closest = np.clip(arrival, firsts, lasts)
+            distance = np.abs(self._stamps[closest] - stamp) + np.abs(closest - arrival) / self._rate
+            run = nearby.start + int(np.lexsort((distance, outside > 0, outside.clip(_MARKER_SLACK)))[0])
+        return float(stamp - self._stamps[0] + self._shifts[run])
