@@ -1,0 +1,57 @@
+// The calibrations, and their recordings.
+
+import { api, download, path } from "../lib/api.js";
+import { confirmed } from "../lib/dialogs.js";
+import { byId, fill, h, onChange, pill } from "../lib/dom.js";
+import { NONE, count, date, newestFirst, paradigmName, percent, sum } from "../lib/format.js";
+import { action, tableRow } from "./listing.js";
+
+async function remove(address, what, calibrator) {
+  if (!(await confirmed(`Delete ${what}?`, ["Its EEG is removed from the disk. Models are kept."], "Delete"))) return;
+  await api.delete(address);
+  await calibrator.refresh();
+}
+
+function recordingList({ id, recordings }, calibrator) {
+  const item = (recording) => {
+    const address = path`/v1/calibrations/${id}/recordings/${recording.id}`;
+    return h(
+      "li",
+      {},
+      recording.files.map((name) => action(name, () => download(address + path`/files/${name}`, name))),
+      action("Delete recording", () => remove(address, "this recording", calibrator), true),
+    );
+  };
+  if (!recordings.length) return NONE;
+  return h("details", {}, h("summary", {}, count(recordings.length, "recording")), h("ul", {}, recordings.map(item)));
+}
+
+function row(calibration, hasHeadset, calibrator) {
+  const { id, state, error, progress } = calibration;
+  const training = state === "training";
+  return tableRow(
+    [
+      paradigmName(calibration.paradigm),
+      calibration.user ?? NONE,
+      [pill(training ? `training ${percent(progress)}` : state, state), error && h("p", { class: "small" }, error)],
+      sum(Object.values(calibration.trials)),
+      recordingList(calibration, calibrator),
+      date(calibration.created),
+    ],
+    [
+      training && action("Progress", () => calibrator.follow(id)),
+      !training && hasHeadset && action("Continue", () => calibrator.resume(calibration)),
+      !training && action("Train", () => calibrator.fromRecordings(calibration)),
+      action("Delete", () => remove(path`/v1/calibrations/${id}`, "this calibration", calibrator), true),
+    ],
+  );
+}
+
+const draw = onChange((calibrations, hasHeadset, rowOf) => {
+  byId("calibrations-card").hidden = !calibrations.length;
+  fill(byId("calibrations").tBodies[0], calibrations.map((each) => rowOf(each, hasHeadset)));
+});
+
+export function showCalibrations(calibrations, hasHeadset, calibrator) {
+  draw(newestFirst(calibrations), hasHeadset, (...given) => row(...given, calibrator));
+}

@@ -1,0 +1,33 @@
+// What a calibration asks of the person, in which order and at what pace.
+
+const IMAGINED = new Map([
+  ["left", "Imagine squeezing your left hand"],
+  ["right", "Imagine squeezing your right hand"],
+  ["forward", "Imagine moving both feet"],
+]);
+
+/** The time before a trial: to find the cued target, or to let the last imagery fade. */
+export const pauseSeconds = ({ kind }) => (kind === "ssvep" ? 1 : 2);
+
+export const trialSeconds = (paradigm) => pauseSeconds(paradigm) + paradigm.task_seconds[1];
+
+export function instruction({ kind }, { label, idle }) {
+  if (idle) return kind === "ssvep" ? `${label}: look at the framed tile, which stays dark` : "Relax, and imagine nothing";
+  return kind === "ssvep" ? `Look at ${label}` : (IMAGINED.get(label) ?? `Imagine: ${label}`);
+}
+
+export const briefing = ({ kind }) =>
+  kind === "ssvep"
+    ? "In each trial one tile gets a yellow frame. Look at its middle until the frame moves on. Sit still, and blink between trials."
+    : "Keep your eyes on the middle. When a cue shows, imagine how that movement feels until the cue goes, but do not move.";
+
+function shuffled(items) {
+  const keyed = items.map((item) => [Math.random(), item]);
+  return keyed.sort(([a], [b]) => a - b).map(([, item]) => item);
+}
+
+/** The classes to cue so that each has `rounds` trials: round by round, shuffled, so that a cut leaves them even. */
+export function schedule(classes, trials, rounds) {
+  const round = (number) => shuffled(classes.filter(({ label }) => (trials[label] ?? 0) <= number));
+  return Array.from({ length: rounds }, (_, number) => round(number)).flat();
+}

@@ -1,0 +1,87 @@
+// The running model: its mode, its probabilities and its decisions.
+
+import { api, path } from "../lib/api.js";
+import { reporting } from "../lib/dialogs.js";
+import { byId, fill, h, onChange, say, setChoices, setText } from "../lib/dom.js";
+import { NONE, modelName, percent, sentence } from "../lib/format.js";
+import { ProbabilityBars } from "../lib/probabilities.js";
+import { wearerOf } from "../lib/simulation.js";
+
+const DECISIONS_KEPT = 24;
+
+export class DecodingPanel {
+  #bars = new ProbabilityBars(byId("probabilities"));
+  #headset;
+  #person;
+  #refresh;
+
+  constructor({ person, refresh }) {
+    [this.#person, this.#refresh] = [person, refresh];
+    const acting = (action) => reporting(() => action().finally(refresh));
+    byId("mode").onchange = acting(() => this.run(this.#headset.decoder.model, byId("mode").value));
+    byId("autopilot").onclick = acting(() => person.autopilot(true));
+    byId("stop-decoder").onclick = acting(async () => {
+      await this.#wearer?.autopilot(false);
+      await api.delete(this.#address("decoder"));
+    });
+    byId("outlet").onchange = acting(() =>
+      byId("outlet").checked ? api.put(this.#address("outlet"), {}) : api.delete(this.#address("outlet")),
+    );
+  }
+
+  async run(model, mode) {
+    if (model !== this.#headset.decoder?.model || mode === "continuous") await this.#wearer?.autopilot(false);
+    await api.put(this.#address("decoder"), { model, mode });
+    await this.#refresh();
+  }
+
+  show(headset, model) {
+    this.#headset = headset;
+    const { decoder, outlet } = headset;
+    byId("no-decoder").hidden = Boolean(decoder);
+    byId("decoding").hidden = byId("stop-decoder").hidden = !decoder;
+    byId("outlet").checked = Boolean(outlet);
+    setText(byId("outlet-text"), outlet ? `Decisions go out on LSL as “${outlet}”` : "Publish decisions as LSL markers");
+    byId("autopilot").hidden = !this.#wearer || this.#wearer.spelling;
+    if (!decoder) return this.#begin(null);
+    setText(byId("running"), model ? modelName(model) : decoder.model);
+    setChoices(byId("mode"), (model?.modes ?? [decoder.mode]).map((mode) => [mode, `Mode ${mode}`]));
+    byId("mode").value = decoder.mode;
+    this.#begin(decoder, headset.id);
+  }
+
+  predicted(prediction) {
+    this.#bars.show(prediction);
+    say(byId("decoding-note"), prediction.unusable && sentence(`The signal is unusable: ${prediction.unusable}`));
+    if (this.#headset.decoder?.mode === "continuous") this.#headline(prediction.intent, prediction.intent ? "intent" : "no intent");
+  }
+
+  decided({ label, confidence, seconds, reason }) {
+    say(byId("decoding-note"), reason && sentence(`No decision: ${reason}`));
+    if (label === null) return;
+    this.#headline(label, `${percent(confidence)} in ${seconds.toFixed(2)} s`);
+    byId("decisions").append(h("li", {}, label));
+    if (byId("decisions").children.length > DECISIONS_KEPT) byId("decisions").firstChild.remove();
+  }
+
+  get #wearer() {
+    return wearerOf(this.#headset.id, this.#person);
+  }
+
+  #address(part) {
+    return path`/v1/headsets/${this.#headset.id}/${part}`;
+  }
+
+  #headline(label, detail) {
+    setText(byId("decision"), label ?? NONE);
+    byId("decision").classList.toggle("word", label?.length > 2);
+    setText(byId("decision-detail"), detail);
+  }
+
+  #begin = onChange((decoder) => {
+    this.#bars.clear();
+    fill(byId("decisions"));
+    this.#headline(null, decoder?.mode === "continuous" ? "filling the window" : "waiting for a marker");
+    say(byId("decoding-note"), decoder?.error && sentence(decoder.error));
+  });
+}

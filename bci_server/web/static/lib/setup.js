@@ -1,0 +1,61 @@
+// The choice of headset and model that the speller and the wheelchair share.
+
+import { api, path } from "./api.js";
+import { byId, setChoices } from "./dom.js";
+import { modelName, newestFirst } from "./format.js";
+import { poll } from "./shell.js";
+import { wearerOf } from "./simulation.js";
+
+export class Setup {
+  #headsets = [];
+  #models = [];
+  #person;
+
+  /** `suits(model)` picks the models on offer. `changed()` is called when the chosen pair is another one. */
+  constructor({ person, suits, demoModel, changed }) {
+    this.#person = person;
+    const asked = new URLSearchParams(location.search);
+    let chosen;
+    const announce = () => {
+      const pair = `${this.headset?.id} ${this.model?.id}`;
+      if (pair !== chosen) changed();
+      chosen = pair;
+    };
+    for (const id of ["headset", "model"]) byId(id).addEventListener("change", announce);
+    poll(async () => {
+      const [headsets, models] = await Promise.all([api.get("/v1/headsets"), api.get("/v1/models")]);
+      this.#headsets = headsets;
+      this.#models = newestFirst(models.filter(suits));
+      const headsetChoices = headsets.map(({ id, stream, state }) => [id, `${stream} (${state})`]);
+      const modelChoices = this.#models.map((model) => [model.id, modelName(model)]);
+      setChoices(byId("headset"), headsetChoices, asked.get("headset") ?? person?.headset);
+      setChoices(byId("model"), modelChoices, asked.get("model") ?? person?.models[demoModel]);
+      byId("no-headset").hidden = headsets.length > 0;
+      byId("no-model").hidden = !headsets.length || modelChoices.length > 0;
+      byId("workspace").hidden = !this.headset || !this.model;
+      announce();
+    }, 3);
+  }
+
+  get headset() {
+    return this.#headsets.find(({ id }) => id === byId("headset").value);
+  }
+
+  get model() {
+    return this.#models.find(({ id }) => id === byId("model").value);
+  }
+
+  /** The simulated person, where the chosen headset is theirs. */
+  get person() {
+    return wearerOf(this.headset?.id, this.#person);
+  }
+
+  /** Have the headset run the chosen model, unless it does so already. */
+  async run(mode) {
+    const { headset, model } = this;
+    await this.person?.autopilot(false);
+    const { decoder } = await api.get(path`/v1/headsets/${headset.id}`);
+    if (decoder?.model === model.id && decoder.mode === mode && !decoder.error) return;
+    await api.put(path`/v1/headsets/${headset.id}/decoder`, { model: model.id, mode });
+  }
+}
