@@ -16,7 +16,16 @@ from bci_server.recordings.brainvision_files import COMPANIONS, header_of
 from bci_server.recordings.edf import read_edf
 from bci_server.recordings.fif import continuations, read_fif
 from bci_server.recordings.gdf import read_gdf
+from bci_server.recordings.muse import read_muse
+from bci_server.recordings.openbci import is_openbci, read_openbci
+from bci_server.recordings.tables import open_table
 from bci_server.recordings.xdf import read_xdf
+
+
+def _read_table(path: Path) -> Recording:
+    table = open_table(path)
+    return read_openbci(table) if is_openbci(table) else read_muse(table)
+
 
 _READERS: dict[str, Callable[[Path], Recording]] = {
     ".vhdr": read_brainvision,
@@ -26,6 +35,9 @@ _READERS: dict[str, Callable[[Path], Recording]] = {
     ".fif.gz": read_fif,
     ".xdf": read_xdf,
     ".gdf": read_gdf,
+    ".txt": _read_table,
+    ".csv": _read_table,
+    ".tsv": _read_table,
 }
 
 

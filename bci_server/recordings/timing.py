@@ -42,6 +42,8 @@ def smooth(stamps: FloatArray, rate: float, known_gaps: Iterable[int] = ()) -> t
     edges = _gap_edges(delays, period, jitter, window, known_gaps)
     for first, last in pairwise(edges):
         delays[first:last] = _trend(delays[first:last], window, max(period, jitter) / 2, period)
+    if abs(delays[0]) < 0.4 * period:
+        delays[0] = 0.0  # times then count from the first stamp itself, as in other programs
     return delays + np.arange(len(stamps)) * period + stamps[0], edges[1:-1]
 
 
@@ -50,7 +52,7 @@ def _gap_edges(delays: FloatArray, period: float, jitter: float, window: int, kn
     from scipy.ndimage import minimum_filter1d
 
     edges = sorted({0, len(delays), *(gap for gap in known if 0 < gap < len(delays))})
-    least = max(0.6 * period, jitter)
+    least = max(0.6 * period, jitter, min(6 * jitter, 3 * period))  # only exact stamps show a single lost sample
     jumps = np.diff(delays)
     found = np.flatnonzero((jumps > least) | (jumps < -max(0.1, 2 * least))) + 1
     if len(found) > len(delays) / window:  # bursts: weed them out all at once
