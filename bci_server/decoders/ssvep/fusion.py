@@ -1,6 +1,8 @@
 """SSVEP with no known phase, with or without an idle class."""
 
 from collections import Counter
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,17 +10,39 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.errors import CalibrationError
 from bci_server.core.paradigm import Paradigm
-from bci_server.decoders.base import Decoder
+from bci_server.decoders.options import option
+from bci_server.decoders.ssvep.base import SsvepDecoder, frequency_indices
+from bci_server.decoders.ssvep.fusion_evidence import (
+    ComplexArray,
+    coefficients,
+    evidence_at_end,
+    levelled,
+    stretch_evidence,
+    waves,
+)
+from bci_server.decoders.ssvep.fusion_fit import harmonic_filters, tuned_frequency
+from bci_server.decoders.ssvep.harmonics import frequencies, harmonic_bases, harmonic_count, top_frequency, whitener
+from bci_server.decoders.ssvep.reduction import MOST_COMPONENTS, leading_filters, pooled_products
 from bci_server.dsp.filters import Band
 
-_ORDER = 12
-_HARMONICS = 3
+_ORDER = 6
+_RIDGE = 1e-4
+_LEVELLING_SECONDS = 0.25
+_SEGMENT_SECONDS = 1.5  # shorter ones blur a harmonic with its neighbours, and longer ones are too few
+_MOST_SEGMENTS = 8  # of one trial
 
 
-class Fusion(Decoder):
-    name = "fusion"
-    kind = "ssvep"
-    summary = "Needs no phase: weighs each harmonic against the background. For continuous control and an idle class."
+class Fusion(SsvepDecoder):
+    """Adds up the log-likelihood ratios of a target's harmonics, each seen through spatial filters of its own.
+
+    The idle class is the absence of any response. Nothing else about rest is learned, such as its alpha or its muscle
+    tone, since that changes from one run to the next.
+    """
+
+    name: ClassVar[str] = "fusion"
+    summary: ClassVar[str] = "Weighs each harmonic against its background. Needs no phase: for continuous control."
+
+    harmonics: int = option(5, "How many harmonics of each target to weigh.", bounds=(1, 10))
 
     @classmethod
     def check(cls, paradigm: Paradigm) -> None:
@@ -30,32 +54,104 @@ class Fusion(Decoder):
             )
 
     def bands(self) -> tuple[Band, ...]:
-        return (Band(0.5, 110, 2),)
+        return (Band(min(3.0, frequencies(self.task)[0] / 2), 1.2 * top_frequency(self.task), 2),)
 
     @property
     def lead(self) -> int:
         return _ORDER
 
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
-        rows = sliding_window_view(trials[:, 0], _ORDER + 1, axis=2).transpose(0, 2, 3, 1)
-        channels = rows.shape[-1]
-        rows = rows.reshape(-1, (_ORDER + 1) * channels)
-        moments = rows.T @ rows / len(rows)
-        moments += 1e-5 * np.trace(moments) / len(moments) * np.eye(len(moments))
-        self.whitener_ = np.linalg.inv(np.linalg.cholesky(moments))[-channels:]
-        self.bias_ = 0.0
-        evidence = self.scores(trials[..., : self.lead + self.task.window_samples])
-        if (idle := self.task.paradigm.idle) is not None:
-            self.bias_ = float(np.quantile(evidence[labels == idle].max(axis=1), 0.8))
+        vars(self).pop("_waves", None)
+        owners, rate = frequency_indices(self.task)[labels], self.task.sample_rate
+        # Each trial counts alike, however loud an artefact makes it.
+        even = trials[:, 0] / (np.diff(trials[:, 0]).std(axis=(1, 2), keepdims=True) + 1e-300)
+        self.components_ = self._responsive_components(even, owners)
+        moments = sum(lags @ lags.T for lags in map(_lagged, self.components_ @ even)) / even[:, 0].size
+        self.whitener_ = whitener(moments, _RIDGE)[-len(self.components_) :]
+        innovations = self._innovations(even)
+        whole = self._levelled(innovations)
+        self.frequencies_ = self._tuned_frequencies(whole, owners)
+
+        span = innovations.shape[-1]
+        length = min(span, self.task.samples(_SEGMENT_SECONDS))
+        count = min(_MOST_SEGMENTS, 1 + 4 * (span - length) // length)
+        starts = np.linspace(span - length, 0, count).round().astype(int)
+        segments = np.concatenate([self._levelled(innovations[..., start : start + length]) for start in starts])
+        self.filters_, ratios = harmonic_filters(
+            segments, np.tile(owners, count), self._hertz(), rate, min(1.0, span / length / count)
+        )
+        self.gains_ = ratios / length
+        self.pattern_ = self._response_pattern(even[..., self.lead :], whole, owners)
 
     def scores(self, windows: FloatArray) -> FloatArray:
-        rows = sliding_window_view(windows[:, 0], _ORDER + 1, axis=2).transpose(0, 2, 3, 1)
-        white = rows.reshape(*rows.shape[:2], -1) @ self.whitener_.T
-        white /= np.sqrt((white**2).mean(axis=(1, 2), keepdims=True)) + 1e-30
-        hz = np.outer([each.frequency or 0 for each in self.task.paradigm.classes], np.arange(1, _HARMONICS + 1))
-        waves = np.exp(2j * np.pi * hz[..., None] * np.arange(white.shape[1]) / self.task.sample_rate)
-        power = (np.abs(np.einsum("kht,wtc->wkhc", waves, white, optimize=True)) ** 2).sum(axis=3) / white.shape[1]
-        scores = (power * (hz < 0.45 * self.task.sample_rate) / np.arange(1, _HARMONICS + 1)).sum(axis=2)
-        if (idle := self.task.paradigm.idle) is not None:
-            scores[:, idle] = self.bias_
-        return scores
+        signals = self._levelled(self._innovations(windows[:, 0]))
+        stretches = stretch_evidence(signals, self._waves, self.filters_, self.gains_)
+        return evidence_at_end(stretches)[:, self._columns]
+
+    def findings(self) -> dict[str, Any]:
+        targets = [(each.label, column) for each, column in zip(self.task.paradigm.classes, self._columns, strict=True)]
+        found = {label: round(float(self.frequencies_[column]), 3) for label, column in targets if column >= 0}
+        return {"chosen": {"frequencies": found}, "spatial_patterns": {"response": self.pattern_.tolist()}}
+
+    @cached_property
+    def _columns(self) -> IntArray:
+        return frequency_indices(self.task)
+
+    @cached_property
+    def _waves(self) -> ComplexArray:
+        return waves(self._hertz(), self.task.span_samples, self.task.sample_rate)
+
+    def _hertz(self) -> FloatArray:
+        """(targets, harmonics), with 0 for those that the sample rate does not carry."""
+        counts = np.array([harmonic_count(self.task, each, self.harmonics) for each in frequencies(self.task)])
+        orders = np.arange(1, counts.max() + 1)
+        return self.frequencies_.reshape(len(counts), 1) * orders * (orders <= counts[:, None])
+
+    def _innovations(self, signals: FloatArray) -> FloatArray:
+        """What a vector autoregression cannot foresee: the background comes out white, and the harmonics stay."""
+        return np.array([self.whitener_ @ _lagged(each) for each in self.components_ @ signals])
+
+    def _levelled(self, innovations: FloatArray) -> FloatArray:
+        return levelled(innovations, max(1, self.task.samples(_LEVELLING_SECONDS)))
+
+    def _responsive_components(self, signals: FloatArray, owners: IntArray) -> FloatArray:
+        """(components, channels): of many channels, the mixtures in which each trial's own harmonics stand out most."""
+        if signals.shape[1] <= MOST_COMPONENTS:
+            return np.eye(signals.shape[1])
+        slopes = np.diff(signals)
+        bases = harmonic_bases(self.task, slopes.shape[-1], min(self.harmonics, 3))
+        own = slopes[owners >= 0] @ bases[owners[owners >= 0]].mT
+        filters = leading_filters(pooled_products(own), pooled_products(slopes), MOST_COMPONENTS, _RIDGE)
+        return filters / np.linalg.norm(filters)
+
+    def _tuned_frequencies(self, signals: FloatArray, owners: IntArray) -> FloatArray:
+        nominal, rate = np.array(frequencies(self.task)), self.task.sample_rate
+        gaps = np.diff(nominal, prepend=0, append=np.inf)
+        return np.array(
+            [
+                tuned_frequency(
+                    signals[owners == target],
+                    hz,
+                    harmonic_count(self.task, hz, 3),
+                    min(gaps[target : target + 2]),
+                    rate,
+                )
+                for target, hz in enumerate(nominal)
+            ]
+        )
+
+    def _response_pattern(self, signals: FloatArray, white: FloatArray, owners: IntArray) -> FloatArray:
+        """How strongly each channel follows the output of each target's best filter, with 1 for the strongest."""
+        power = np.zeros(signals.shape[1])
+        for target, hertz in enumerate(self._hertz()):
+            best = int(self.gains_[target, :, 0].argmax())
+            table = waves(hertz[best], signals.shape[-1], self.task.sample_rate)
+            output = coefficients(white[owners == target], table)[..., 0] @ self.filters_[target, best, 0]
+            power += np.abs(output.conj() @ coefficients(signals[owners == target], table)[..., 0]) ** 2
+        return np.sqrt(power / (power.max() or 1.0))
+
+
+def _lagged(signal: FloatArray) -> FloatArray:
+    """(lags × channels, samples) for (channels, lead + samples), the present last."""
+    lags = sliding_window_view(signal, _ORDER + 1, axis=-1).transpose(2, 0, 1)
+    return lags.reshape(-1, lags.shape[-1])
