@@ -13,7 +13,8 @@ from bci_server.recordings.assembly import Unreadable, assemble, checked_channel
 from bci_server.recordings.records import INT24, Records, Signal, field_text, split_fields
 
 _BLOCK = 256
-_SIGNAL_FIELDS = (16, 80, 6, 2, 8, 8, 8, 8, 80, 4, 4, 32)
+_FIRST_FIELDS = (16, 80, 8, 0, 8, 8, 8, 8, 80, 4, 4, 32)
+_SECOND_FIELDS = (16, 80, 6, 2, 8, 8, 8, 8, 80, 4, 4, 32)  # the unit gains a code
 _TYPES = {
     1: "i1",
     2: "u1",
@@ -66,14 +67,14 @@ def read_gdf(path: Path) -> Recording:
 
 def _signals(header: bytes, count: int, version: float) -> list[Signal]:
     signals = []
-    for entry in zip(*split_fields(header, count, _SIGNAL_FIELDS), strict=True):
+    is_first = version < _SECOND_LAYOUT
+    for entry in zip(*split_fields(header, count, _FIRST_FIELDS if is_first else _SECOND_FIELDS), strict=True):
         label, _, unit, code, *ranges, _, samples, kind, _ = entry
-        is_first = version < _SECOND_LAYOUT
         low, high, first, last = struct.unpack("<ddqq" if is_first else "<dddd", b"".join(ranges))
         per_record, type_code = struct.unpack("<II", samples + kind)
         if type_code not in _TYPES:
             raise Unreadable(f"{field_text(label)!r} has the unknown sample type {type_code}. Export it as float32.")
-        named = field_text(unit + code) if is_first else _UNITS.get(int.from_bytes(code, "little"), field_text(unit))
+        named = _UNITS.get(int.from_bytes(code, "little"), field_text(unit))
         signals.append(Signal(field_text(label), named, per_record, _TYPES[type_code], (first, last), (low, high)))
     return signals
 

@@ -49,7 +49,9 @@ def read_muse(table: Table) -> Recording:
     rate, seconds = _rate_and_seconds(stamps - stamps[0])
     times, gaps = smooth(seconds, rate)
     timeline = Timeline(times, rate, gaps)
-    markers = [Marker(float(timeline.times[row]), text) for row, text in marked if row < len(samples)]
+    # A recorder puts each marker in the row whose timestamp is nearest, so that timestamp is the marker's time.
+    held = [(row, text) for row, text in marked if row < len(samples)]
+    markers = [Marker(max(0.0, timeline.place(seconds[row], row)), text) for row, text in held]
     channels = [Channel(name, type_by_name(name)) for name in named.values()]
     warnings = [cut_short(len(samples), rate)] if table.truncated else []
     if unread := [name for index, name in enumerate(table.names) if name and index not in {*named, clock, *marks}]:

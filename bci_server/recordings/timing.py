@@ -12,6 +12,7 @@ from bci_server.recordings.assembly import damaged
 _LATEST_STAMP = 1e11  # seconds; float64 still resolves a sample there
 _MARKER_SLACK = 2.0  # seconds by which a marker may lie outside the samples that it came with
 _NEARBY_RUNS = 32
+_MANY_JUMPS = 1000
 
 
 def require_sound(stamps: FloatArray) -> None:
@@ -49,13 +50,13 @@ def smooth(stamps: FloatArray, rate: float, known_gaps: Iterable[int] = ()) -> t
 
 def _gap_edges(delays: FloatArray, period: float, jitter: float, window: int, known: Iterable[int]) -> list[int]:
     """0, the gaps, and the length. A gap is a jump in delay that lasts: after a late burst, the delay comes back."""
-    from scipy.ndimage import minimum_filter1d
-
     edges = sorted({0, len(delays), *(gap for gap in known if 0 < gap < len(delays))})
     least = max(0.6 * period, jitter, min(6 * jitter, 3 * period))  # only exact stamps show a single lost sample
     jumps = np.diff(delays)
     found = np.flatnonzero((jumps > least) | (jumps < -max(0.1, 2 * least))) + 1
-    if len(found) > len(delays) / window:  # bursts: weed them out all at once
+    if len(found) > _MANY_JUMPS:  # bursts: weed them out all at once
+        from scipy.ndimage import minimum_filter1d
+
         ahead = minimum_filter1d(delays, window, mode="nearest", origin=-(window // 2))
         behind = minimum_filter1d(delays, window, mode="nearest", origin=(window - 1) // 2)
         found = found[np.abs(ahead[found] - behind[found - 1]) > least]
