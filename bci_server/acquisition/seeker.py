@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections import Counter
 from collections.abc import Callable
 from queue import SimpleQueue
 
@@ -33,7 +34,7 @@ class Seeker:
         self._signal, self._markers, self._marker_name = signal, markers, marker_name
         self._open_signal = open_signal
         self._silent = self._closed = False
-        self._rivals: set[str] = set()
+        self._rivals: Counter[str] = Counter()
         self._abandoned: set[str] = set()
         self._retired: SimpleQueue[Inlet] = SimpleQueue()
         self._wake = threading.Event()
@@ -97,7 +98,8 @@ class Seeker:
     def _note_rivals(self, sightings: list[Sighting]) -> None:
         own = self._signal.sighting
         if any(each.uid == own.uid for each in sightings):
-            self._rivals |= {each.uid for each in named(sightings, own.summary.name) if each.uid != own.uid}
+            namesakes = {each.uid for each in named(sightings, own.summary.name)}
+            self._rivals.update(namesakes - self._abandoned - {own.uid})
 
     def _successor(self, sightings: list[Sighting]) -> Sighting | None:
         own = self._signal.sighting
@@ -108,7 +110,7 @@ class Seeker:
         self.obstacle = ""
         if len(candidates) > 1:
             self.obstacle = f"{len(candidates)} streams could be it: {identities(candidates)}. Stop all but one."
-        elif strangers and not same_device:
+        elif strangers and all(each.uid == own.uid for each in same_device):
             self.obstacle = (
                 f"Another device has its name ({identities(strangers)}). To use that one, connect the headset anew."
             )

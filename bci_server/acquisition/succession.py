@@ -1,7 +1,7 @@
 """Which outlet takes over from one that is gone, and which marker stream belongs to a signal."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 
 from bci_server.acquisition.discovery import Sighting, StreamSummary, carries_markers, named
 
@@ -9,16 +9,18 @@ from bci_server.acquisition.discovery import Sighting, StreamSummary, carries_ma
 _MADE_UP_ID = re.compile(r"-?\d{15,20}")
 
 
-def successors(old: StreamSummary, sightings: Sequence[Sighting], rivals: Collection[str]) -> list[Sighting]:
+def successors(old: StreamSummary, sightings: Sequence[Sighting], rivals: Mapping[str, int]) -> list[Sighting]:
     """The outlets that are the same device as `old`: by source_id, or by name and host if it has none.
 
-    `rivals` are the uids of namesakes that ran beside it. They are on somebody else's head.
+    `rivals` counts, by uid, how often a namesake was seen running beside it: that one is on somebody else's head.
+    One with the same source_id may be seen once, since a restart can overlap.
     """
     namesakes = [each for each in named(sightings, old.name) if each.is_signal]
     here = [each for each in namesakes if each.summary.hostname == old.hostname]
     if not old.source_id or _MADE_UP_ID.fullmatch(old.source_id):
         return [each for each in here if each.uid not in rivals]
     elsewhere = [each for each in namesakes if each.uid not in rivals]
+    here = [each for each in here if rivals.get(each.uid, 0) <= 1]
     return named(here, old.name, old.source_id) or named(elsewhere, old.name, old.source_id)
 
 

@@ -96,8 +96,8 @@ class TimeFit:
         self._stamp = last
         self._held.append((samples, last))
         if is_first:
-            self._restart()
-            self._follows_gap, self._exact, self._streak = False, even, even * count * self._spacing
+            self._restart(follows_gap=False)
+            self._exact, self._streak = even, even * count * self._spacing
         elif even and abs(step) < _EXACT_SECONDS and self._lengthen_streak(count):
             self._release(last)
         elif self._proven and abs(step) > self._spacing / 2:
@@ -162,7 +162,7 @@ class TimeFit:
             self._lateness = stamp - line.at(number)
         self._release(line.at(number))
 
-    def _restart(self) -> None:
+    def _restart(self, follows_gap: bool = True) -> None:
         """Begin a new stretch with the samples that are held, beneath the earliest of their stamps."""
         period = self._spacing if self._exact else self._line.period
         end, count = float("inf"), 0
@@ -170,7 +170,7 @@ class TimeFit:
             end = min(end, stamp + count * period)
             count += len(samples)
         self._line.restart((self._number, end))
-        self._time, self._follows_gap = end - count * period, True
+        self._time, self._follows_gap = end - count * period, follows_gap
         self._suspicion, self._lateness = None, self._stamp - end
         self._release(end)
 
