@@ -1,38 +1,106 @@
-"""What the person wants now, from the scores of overlapping windows."""
+"""What the person wants now, from the scores of overlapping windows.
 
+A hidden Markov filter follows one state for each command and one for wanting nothing. It runs in continuous time: a
+window's evidence counts in proportion to the hop, so that more windows of the same signal add nothing.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from bci_server.core.arrays import FloatArray
+from bci_server.core.errors import ModelError
+
+STEPS_PER_WINDOW = 8  # the filter never takes longer steps than these
+_COUNTS_PER_WINDOW = 4.0  # above 1, since sliding windows hold more than adjoining ones do
+_LONGEST_HELD_SHARE = 0.5  # of the window: how long one window's evidence stands for the signal before it
+_CHANGES_PER_SECOND = 0.7
+_IDLE_SHARE = 0.5  # of those changes
+_MOST_EVIDENCE = 40.0
 
 
 @dataclass(frozen=True)
 class IntentRule:
+    """`gain` and `idle_offset` turn scores into log-likelihoods. A command needs the log odds `threshold`; where that
+    is None, the model gives none."""
+
     gain: float
-    threshold: float
-    dwell_seconds: float
+    idle_offset: float
+    threshold: float | None
+
+    def __post_init__(self) -> None:
+        numbers = (self.gain, self.idle_offset, 0 if self.threshold is None else self.threshold)
+        if not all(isinstance(each, int | float) and math.isfinite(each) for each in numbers) or min(numbers[::2]) < 0:
+            raise ModelError(f"The model's intent rule is damaged: {self!r:.120}. Train the model again.")
+
+    def evidence(self, scores: FloatArray, idle: int | None) -> FloatArray:
+        """The log-likelihood ratio of each state against wanting nothing, for (..., classes) scores."""
+        evidence = self.gain * margins(scores, idle) - self.idle_offset
+        evidence[..., -1 if idle is None else idle] = 0
+        return evidence
+
+
+def margins(scores: FloatArray, idle: int | None) -> FloatArray:
+    """Each state's score less that of wanting nothing. Without an idle class, that is one more state, which scores as
+    the runner-up does: a command must stand out from the others."""
+    if idle is None:
+        scores = np.concatenate([scores, np.partition(scores, -2)[..., -2:-1]], axis=-1)
+    return scores - scores[..., -1 if idle is None else idle, None]
+
+
+def advance(belief: FloatArray, evidence: FloatArray, idle: int, seconds: float, window_seconds: float) -> FloatArray:
+    """The probabilities (..., states) after `seconds` more, at the end of which a window gave this evidence."""
+    states = belief.shape[-1]
+    prior = np.full(states, (1 - _IDLE_SHARE) / (states - 1))
+    prior[idle] = _IDLE_SHARE
+    held = min(seconds, _LONGEST_HELD_SHARE * window_seconds)
+    if seconds > held:  # what was not seen is no reason for a command
+        kept = math.exp(-_CHANGES_PER_SECOND * (seconds - held))
+        belief = kept * belief
+        belief[..., idle] += 1 - kept
+    steps = max(1, math.ceil(STEPS_PER_WINDOW * held / window_seconds - 1e-6))
+    kept = math.exp(-_CHANGES_PER_SECOND * held / steps)
+    behind = np.maximum(evidence - evidence.max(axis=-1, keepdims=True), -_MOST_EVIDENCE)
+    likelihoods = np.exp(_COUNTS_PER_WINDOW * held / steps / window_seconds * behind)
+    for _ in range(steps):
+        belief = (kept * belief + (1 - kept) * prior) * likelihoods
+        belief /= belief.sum(axis=-1, keepdims=True)
+    return belief
+
+
+def log_odds(belief: FloatArray, state: int) -> FloatArray:
+    others = belief[..., :state].sum(axis=-1) + belief[..., state + 1 :].sum(axis=-1)
+    return np.log(belief[..., state] + 1e-300) - np.log(others + 1e-300)
 
 
 class IntentFilter:
-    """Intent is a class, other than the idle one, that stays above the threshold for the dwell time."""
+    """Slow to start and quick to stop: an intent begins when the evidence gathered passes the threshold, and ends with
+    the first window that favours anything else."""
 
     def __init__(self, rule: IntentRule, idle: int | None, hop_seconds: float, window_seconds: float) -> None:
-        self._rule, self._idle = rule, idle
-        self._hops_needed = 1 + max(1, round(rule.dwell_seconds / hop_seconds))
+        self._rule, self._idle_class, self._hop, self._window = rule, idle, hop_seconds, window_seconds
         self.reset()
 
     def reset(self) -> None:
         """Forget the evidence: the signal was unusable."""
-        self._candidate: int | None = None
-        self._hops = 0
+        self._belief: FloatArray | None = None
+        self._intent: int | None = None
 
     def update(self, scores: FloatArray) -> tuple[FloatArray, int | None]:
         """The probabilities to publish, and the intent."""
-        odds = np.exp(self._rule.gain * (scores - scores.max()))
-        probabilities = odds / odds.sum()
-        best = int(probabilities.argmax())
-        candidate = best if best != self._idle and probabilities[best] >= self._rule.threshold else None
-        self._hops = self._hops + 1 if candidate == self._candidate else 1
-        self._candidate = candidate
-        return probabilities, candidate if self._hops >= self._hops_needed else None
+        classes, threshold = len(scores), self._rule.threshold
+        idle = classes if self._idle_class is None else self._idle_class
+        evidence = self._rule.evidence(scores, self._idle_class)
+        if self._belief is None:
+            self._belief = (np.arange(len(evidence)) == idle).astype(np.float64)
+        favoured = int(evidence.argmax())
+        if self._intent is not None and self._intent != favoured:
+            # Back to even odds, so that the next command needs evidence of its own.
+            self._belief[idle] += self._belief[self._intent] / 2
+            self._belief[self._intent] /= 2
+            self._intent = None
+        self._belief = advance(self._belief, evidence, idle, self._hop, self._window)
+        if threshold is not None and evidence[favoured] > 0 and log_odds(self._belief, favoured) > threshold:
+            self._intent = favoured
+        return self._belief[:classes] / self._belief[:classes].sum(), self._intent
