@@ -17,6 +17,7 @@ _TYPES_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
 )
 _MICROVOLTS = {
     **dict.fromkeys(("uv", "μv", "microvolt", "microvolts"), 1.0),
+    **dict.fromkeys(("âμv", "î¼v", "ƒêv", "æv", "?v", "\ufffdv"), 1.0),  # µV after a wrong code page
     **dict.fromkeys(("mv", "millivolt", "millivolts"), 1e3),
     **dict.fromkeys(("v", "volt", "volts"), 1e6),
     **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-3),

@@ -14,7 +14,7 @@ from bci_server.core.channels import channel_key
 from bci_server.core.errors import ParadigmError, listing, suggestion
 from bci_server.core.markers import UNLABELLED_TRIAL, marker_key
 from bci_server.core.paradigm import Kind, Paradigm, TaskClass
-from bci_server.core.text import decode_text
+from bci_server.core.text import decode_text, has_unknown_code_page
 
 _KEYS = ("kind", "task_seconds", "phase_locked", "channels", "classes", "name")
 _CLASS_KEYS = ("label", "marker", "frequency", "phase", "idle")
@@ -34,17 +34,19 @@ def load_paradigm(source: str | Path | Mapping[str, Any] | Paradigm) -> Paradigm
     try:
         with path.open("rb") as file:
             content = file.read(limits.JSON_BODY_BYTES + 1)
-    except OSError as error:
+    except (OSError, ValueError) as error:
         raise ParadigmError(
-            f"'{source}' is no built-in paradigm, and as a file it gives: {error.strerror}. "
+            f"'{source}' is no built-in paradigm, and as a file it gives: {getattr(error, 'strerror', error)}. "
             f"{suggestion(source, BUILTIN)}"
         ) from error
     if len(content) > limits.JSON_BODY_BYTES:
         raise ParadigmError(f"'{source}' is over 1 MiB, too large for a paradigm. Give a TOML or JSON paradigm file.")
+    if has_unknown_code_page(content):
+        raise ParadigmError(f"'{source}' is not text, or is in a code page that cannot be told. Save it as UTF-8.")
     text = decode_text(content).replace("\xa0", " ").rstrip("\x1a\0")
-    is_json = text.lstrip().startswith("{")
+    is_json = text.lstrip().startswith("{") or (path.suffix.lower() == ".json" and "{" in text)
     try:
-        return parse_paradigm(json.loads(text) if is_json else tomllib.loads(text))
+        return parse_paradigm(json.loads(text, object_pairs_hook=_json_object) if is_json else tomllib.loads(text))
     except (ValueError, RecursionError) as error:
         raise ParadigmError(
             f"'{source}' is not valid {'JSON' if is_json else 'TOML'}: {error}. Mend that line: text takes straight "
@@ -52,6 +54,11 @@ def load_paradigm(source: str | Path | Mapping[str, Any] | Paradigm) -> Paradigm
         ) from error
     except ParadigmError as error:
         raise ParadigmError(f"In '{source}': {error}") from error
+
+
+def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    _refuse_repeats((key for key, _ in pairs), "key")
+    return dict(pairs)
 
 
 def builtin_paradigm(name: str) -> Paradigm:

@@ -19,9 +19,15 @@ from bci_server.core.triggers import TriggerEdges
 BLOCK_BYTES = limits.MIB  # files are converted a block at a time, so that memory stays near the result's size
 EXPORT_AGAIN = "Copy or export the recording again."
 
-_TRIGGER = re.compile(r"status|trig(?:gers?)?\s?\d*|triggerstream|stim?(?:\s?\d+)?|markers?(?:\s?\d+| channel)?")
+_TRIGGER = re.compile(r"status|trg|trig(?:gers?)?\s?\d*|triggerstream|stim?(?:\s?\d+)?|markers?(?:\s?\d+| channel)?")
+_COUNTER = re.compile(r"mkidx|(?:sample|packet|package)[ _]?(?:counter|index)|time[ _]?stamps?")
 _NO_UNIT = {"", "n/a", "na", "none", "unknown", "?", "-"}
-_KINDS: dict[str, ChannelType] = {"eeg": "eeg", "exg": "eeg", "eog": "eog", "emg": "emg", "ecg": "ecg", "ekg": "ecg"}
+_KINDS: dict[str, ChannelType] = {
+    **dict.fromkeys(("", "eeg", "exg", "signal", "data", "unknown"), "eeg"),
+    **dict.fromkeys(("eog", "heog", "veog"), "eog"),
+    **dict.fromkeys(("ecg", "ekg"), "ecg"),
+    "emg": "emg",
+}
 _SLOWEST_RATE = 1e-3
 
 
@@ -79,9 +85,13 @@ class Column:
         return self.gain * (microvolts_per(self.unit) or 1.0)
 
     @property
+    def is_trigger(self) -> bool:
+        return is_trigger(self.name) or is_trigger(self.kind)
+
+    @property
     def channel(self) -> Channel:
-        by_name = type_by_name(self.name)
-        stated = _KINDS.get(self.kind.strip().lower() or "eeg", "aux")
+        by_name = type_by_name(self.name[: limits.NAME_LENGTH])
+        stated = _KINDS.get(self.kind.strip().lower(), "aux")
         if stated not in ("eeg", "aux"):
             return Channel(self.name, stated)
         if by_name != "eeg":
@@ -91,27 +101,35 @@ class Column:
 
 
 class ColumnSplitter:
-    """Takes blocks of a file's columns, and parts them into samples in microvolts and trigger markers."""
+    """Takes blocks of a file's columns, and parts them into microvolts and trigger markers. Counters are dropped."""
 
-    def __init__(self, columns: Sequence[Column], count: int, triggers: Iterable[int] | None = None) -> None:
-        if triggers is None:
-            triggers = (index for index, column in enumerate(columns) if is_trigger(column.name))
+    def __init__(self, columns: Sequence[Column], count: int, *, keep_all: bool = False) -> None:
+        triggers = [index for index, column in enumerate(columns) if column.is_trigger and not keep_all]
+        counters = [index for index, column in enumerate(columns) if _COUNTER.fullmatch(column.name.lower())]
+        dropped = set() if keep_all else {*triggers, *counters}
         self._edges = {
             index: TriggerEdges(hold=-1 if columns[index].name.lower() == "triggerstream" else None)
             for index in triggers
         }
         self._gains = [column.gain for column in columns]
-        self._kept = [index for index in range(len(columns)) if index not in self._edges]
+        self._kept = [index for index in range(len(columns)) if index not in dropped]
         self._scales = np.array([columns[index].scale for index in self._kept])
         self._samples = np.empty((count, len(self._kept)), np.float32)
         self._found: list[Marker] = []
         self.channels = [columns[index].channel for index in self._kept]
         self.filled = 0
+        self.warnings: list[str] = []
+        by_name = [replace(columns[index], unit="").channel for index in self._kept]
+        if by_name != self.channels and all(channel.type != "eeg" for channel in self.channels):
+            self.channels = by_name
+            self.warnings.append("No EEG channel has a unit of voltage, so the values are taken for microvolts.")
 
     def add(self, block: FloatArray) -> None:
         """The next rows, (samples, columns), as they are stored."""
         start, self.filled = self.filled, self.filled + len(block)
-        self._samples[start : self.filled] = (block[:, self._kept] if self._edges else block) * self._scales
+        self._samples[start : self.filled] = (
+            block[:, self._kept] if len(self._kept) < block.shape[1] else block
+        ) * self._scales
         for index, edges in self._edges.items():
             levels = np.rint(block[:, index].astype(np.float64) * self._gains[index])
             self._found += edges.feed(levels, np.arange(start, self.filled, dtype=np.float64))

@@ -24,9 +24,10 @@ from bci_server.recordings.brainvision_files import (
     DATA_ENDINGS,
     MARKER_ENDINGS,
     Sections,
-    companion,
+    companions,
     fields,
     read_sections,
+    stated_name,
 )
 
 _FORMATS = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4", "IEEE_FLOAT_64": "f8"}
@@ -42,17 +43,18 @@ def read_brainvision(path: Path) -> Recording:
     interval = number(common.get("samplinginterval", ""), "SamplingInterval")
     rate = checked_rate(1e6 / interval if interval else 0.0)
     columns = _columns(header)
-    data = _part(path, common.get("datafile", ""), DATA_ENDINGS, "data")
+    warnings: list[str] = []
+    data = _part(path, common, "data", DATA_ENDINGS, warnings)
     stated = int(number(common.get("datapoints") or "0", "DataPoints"))
     vectorized = _choice(common, "DataOrientation", "MULTIPLEXED", "VECTORIZED") == "VECTORIZED"
     read = _read_binary if _choice(common, "DataFormat", "BINARY", "ASCII") == "BINARY" else _read_text
     splitter, truncated = read(data, header, columns, vectorized, stated)
 
-    warnings: list[str] = []
+    warnings += splitter.warnings
     markers: list[Marker] = []
     gaps: list[int] = []
-    if common.get("markerfile") or companion(path, "", MARKER_ENDINGS):
-        marker_file = _part(path, common.get("markerfile", ""), MARKER_ENDINGS, "marker")
+    if common.get("markerfile") or any(companions(path, "", MARKER_ENDINGS)):
+        marker_file = _part(path, common, "marker", MARKER_ENDINGS, warnings)
         markers, gaps = _read_markers(marker_file, rate, warnings)
     times = np.arange(splitter.filled) / rate
     held = until_end(markers, times, rate)
@@ -71,8 +73,14 @@ def _choice(section: dict[str, str], key: str, *known: str) -> str:
     return value
 
 
-def _part(header: Path, stated: str, endings: tuple[str, ...], what: str) -> Path:
-    found = companion(header, stated, endings)
+def _part(header: Path, common: dict[str, str], what: str, endings: tuple[str, ...], warnings: list[str]) -> Path:
+    """The data or marker file. In a renamed copy, the stated name may be that of another recording's file."""
+    stated = common.get(f"{what}file", "")
+    by_statement, by_name = companions(header, stated, endings)
+    is_renamed = Path(stated_name(common.get("datafile", ""))).stem.casefold() != header.stem.casefold()
+    found = (by_name or by_statement) if is_renamed else (by_statement or by_name)
+    if found and by_statement and found != by_statement:
+        warnings.append(f"The header names '{by_statement.name}', but seems renamed, so '{found.name}' was read.")
     if found is None:
         raise Unreadable(
             f"its {what} file {stated[:200] or header.stem + endings[0]!r} is not beside it. "
@@ -158,9 +166,11 @@ def _read_markers(path: Path, rate: float, warnings: list[str]) -> tuple[list[Ma
     if entries is None:
         warnings.append(f"'{path.name}' has no [Marker Infos] section, so the recording has no markers.")
     markers, gaps, broken = [], [], []
+    most_commas = max((entry.count(",") for entry in (entries or {}).values()), default=0)
     for key, entry in (entries or {}).items():
         kind, description, position = fields(entry, 3)
-        if not position.isdecimal() or len(position) > 15 or entry.count(",") < 3:  # a cut may shorten the position
+        is_cut = entry.count(",") < min(3, most_commas)  # its position may have lost digits
+        if not position.isdecimal() or len(position) > 15 or is_cut:
             broken.append(key)
         elif kind.lower() == "new segment":
             gaps.append(int(position) - 1)

@@ -22,12 +22,13 @@ def read_sections(path: Path) -> Sections:
         raise damaged(f"'{path.name}' is larger than {_TEXT_BYTES // limits.MIB} MiB, too large for its kind")
     sections: Sections = {}
     entries: dict[str, str] = {}
-    for line in map(str.strip, decode_text(path.read_bytes()).split("\n")):
+    for line in map(str.strip, decode_text(path.read_bytes()).replace("\xa0", " ").split("\n")):
         if line.startswith("[") and "]" in line:
             entries = sections.setdefault(_key(line[1 : line.index("]")]), {})
         elif "=" in line and not line.startswith(";"):
             key, _, value = line.partition("=")
-            entries[_key(key)] = value.strip()
+            value = value.strip()
+            entries[_key(key)] = value[1:-1] if value[:1] == value[-1:] == '"' else value
     return sections
 
 
@@ -36,19 +37,22 @@ def fields(entry: str, count: int) -> list[str]:
     return [part.replace("\\1", ",").strip() for part in [*entry.split(","), *[""] * count][:count]]
 
 
-def companion(header: Path, stated: str, endings: tuple[str, ...]) -> Path | None:
-    """The header's data or marker file. Only the header's own folder is searched, whatever path it states.
+def stated_name(entry: str) -> str:
+    """A header's path, less any folders: only the header's own folder is ever searched."""
+    return PureWindowsPath(entry).name
 
-    A file named like the header comes first: after a renaming or a copy, the stated name is another recording's.
-    """
-    name = PureWindowsPath(stated.strip('"')).name
-    endings = (PureWindowsPath(name).suffix, *endings) if name.lower().endswith(endings) else endings
+
+def companions(header: Path, stated: str, endings: tuple[str, ...]) -> tuple[Path | None, Path | None]:
+    """The file that the header states, and the one with the header's own name, in any letter case."""
     files = sorted(path for path in header.parent.iterdir() if path != header)
-    for wanted in (*(header.stem + ending for ending in endings), name):
-        alike = [path for path in files if path.name.casefold() == wanted.casefold() and path.is_file()]
-        if alike:
-            return next((path for path in alike if path.name == wanted), alike[0])
-    return None
+
+    def find(name: str) -> Path | None:
+        alike = [path for path in files if path.name.casefold() == name.casefold() and path.is_file()]
+        return min(alike, key=lambda path: path.name != name, default=None)
+
+    name = stated_name(stated)
+    endings = (PureWindowsPath(name).suffix, *endings) if name.lower().endswith(endings) else endings
+    return find(name), next(filter(None, (find(header.stem + ending) for ending in endings)), None)
 
 
 def header_of(part: Path, paths: Iterable[Path]) -> Path | None:
@@ -65,7 +69,7 @@ def _stated_names(header: Path) -> set[str]:
         common = read_sections(header).get("commoninfos", {})
     except (OSError, Unreadable):
         return set()
-    return {PureWindowsPath(common.get(key, "").strip('"')).name.casefold() for key in ("datafile", "markerfile")}
+    return {stated_name(common.get(key, "")).casefold() for key in ("datafile", "markerfile")}
 
 
 def _key(text: str) -> str:

@@ -30,7 +30,7 @@ def read_edf(path: Path) -> Recording:
         records = Records(file, signals, stated, number(field_text(head[244:252]), "the duration of a record"))
         splitter = records.read()
         starts, markers = _annotations(records)
-    warnings = records.warnings
+    warnings = records.warnings + splitter.warnings
     if records.surplus:
         warnings.append(f"The header counts {stated} records. The {records.surplus} after them are left out.")
     times, gaps = _times(records, starts if head[195:197] == b"+D" else [])

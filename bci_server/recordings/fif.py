@@ -1,10 +1,8 @@
 """FIF, through MNE, after a check of the sizes and the file names that MNE would trust."""
 
-import gzip
-import struct
 import warnings
-import zlib
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -18,17 +16,14 @@ from bci_server.recordings.assembly import (
     ColumnSplitter,
     Unreadable,
     assemble,
-    checked_channel_count,
     checked_rate,
     cut_short,
     damaged,
     is_trigger,
     until_end,
 )
+from bci_server.recordings.fif_tags import Part, copy_whole_tags, scan
 
-_TAG = struct.Struct(">iiii")  # kind, type, size, next
-_FILE_ID, _ROLE, _FILE_NAME, _CHANNEL_COUNT = 100, 115, 118, 200
-_NEXT_FILE = struct.pack(">i", 2)
 _VOLTS = 107
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
 
@@ -36,66 +31,27 @@ _SUMMED_TRIGGERS = ("STI101", "STI 014")
 def read_fif(path: Path) -> Recording:
     import mne
 
-    parts = [path]
-    while following := _scan(parts[-1])[0]:
-        if following in parts:
+    parts = [scan(path)]
+    while (following := parts[-1].following) and following.is_file():
+        if any(part.path == following for part in parts):
             raise damaged("its parts name each other in a circle")
-        if not following.is_file():
-            break
-        parts.append(following)
+        parts.append(scan(following))
     # MNE warns of harmless things, such as a file's name, and raises errors of every type on a damaged file.
-    with warnings.catch_warnings(), mne.use_log_level("CRITICAL"):
+    with warnings.catch_warnings(), mne.use_log_level("CRITICAL"), TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")
+        source = copy_whole_tags(parts, Path(folder)) if parts[-1].cut else path
         try:
-            raw = mne.io.read_raw_fif(path, allow_maxshield="yes", on_split_missing="ignore")
-            return _convert(path, raw, missing=following, truncated=_scan(parts[-1])[1])
+            raw = mne.io.read_raw_fif(source, allow_maxshield="yes", on_split_missing="ignore")
+            parts += [scan(Path(name)) for name in raw.filenames[len(parts) :]]  # those that go on by number
+            return _convert(raw, parts)
         except (Unreadable, MemoryError):
             raise
         except Exception as error:
             raise damaged(f"it holds no continuous signal that MNE can read ({str(error)[:200]})") from error
 
 
-def continuations(path: Path) -> list[Path]:
-    """The file in which a split recording goes on, if any."""
-    try:
-        following = _scan(path)[0]
-    except (OSError, Unreadable):
-        return []  # reading it will say what is wrong
-    return [following] if following and following != path else []
-
-
-def _scan(path: Path) -> tuple[Path | None, bool]:
-    """The next file of a split recording, and whether this one is cut short."""
-    following, role, position = None, b"", 0
-    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-        try:
-            while len(head := file.read(_TAG.size)) == _TAG.size:
-                kind, _, size, jump = _TAG.unpack(head)
-                end = position + _TAG.size + size
-                if (not position and kind != _FILE_ID) or size < 0 or 0 < jump < end or end > 2 * limits.UPLOAD_BYTES:
-                    raise damaged("it is not laid out as a FIF file is")
-                content = file.read(min(size, 4096)) if kind in (_ROLE, _FILE_NAME, _CHANNEL_COUNT) else b""
-                if kind == _CHANNEL_COUNT and len(content) == 4:
-                    checked_channel_count(int.from_bytes(content))
-                elif kind == _ROLE:
-                    role = content
-                elif kind == _FILE_NAME and role == _NEXT_FILE:
-                    following = _beside(path, content.decode("latin-1"))
-                if jump < 0:
-                    return following, False
-                position = file.seek(jump or end)
-        except (EOFError, zlib.error):
-            pass
-    return following, True
-
-
-def _beside(path: Path, name: str) -> Path:
-    if PureWindowsPath(name).name != name or name in ("", "..") or "\0" in name:
-        raise Unreadable(f"it goes on in {name[:200]!r}, outside its folder. Save it again, with its parts together.")
-    return path.with_name(name)
-
-
-def _convert(path: Path, raw: Any, missing: Path | None, truncated: bool) -> Recording:
+def _convert(raw: Any, parts: list[Part]) -> Recording:
+    path, missing = parts[0].path, parts[-1].following
     rate = checked_rate(raw.info["sfreq"])
     kinds = raw.get_channel_types()
     names = list(raw.ch_names)
@@ -104,17 +60,14 @@ def _convert(path: Path, raw: Any, missing: Path | None, truncated: bool) -> Rec
     summed = [names.index(name) for name in _SUMMED_TRIGGERS if name in names][:1]
     picks = [index for index in range(len(names)) if index not in triggers] + (summed or triggers)
     columns = [_column(raw.info["chs"][index], kinds[index]) for index in picks]
-    if raw.n_times * len(picks) > 16 * limits.UPLOAD_BYTES:
-        raise damaged(f"it claims {raw.n_times} samples")
-    splitter = ColumnSplitter(columns, raw.n_times, range(len(names) - len(triggers), len(picks)))
+    if raw.n_times * len(picks) > sum(part.size for part in parts) + 16 * limits.MIB:  # stated pauses add samples
+        raise damaged(f"it claims {raw.n_times} samples, far more than it holds")
+    splitter = ColumnSplitter(columns, raw.n_times)
     step = max(1, BLOCK_BYTES // len(names))
-    while step and splitter.filled < raw.n_times:
-        try:
-            splitter.add(raw.get_data(picks, splitter.filled, min(splitter.filled + step, raw.n_times)).T)
-        except (ValueError, RuntimeError, AssertionError, EOFError):
-            step, truncated = step // 2, True  # close in on the last whole buffer
+    for start in range(0, raw.n_times, step):
+        splitter.add(raw.get_data(picks, start, min(start + step, raw.n_times)).T)
     times = np.arange(splitter.filled) / rate
-    notes = [cut_short(splitter.filled, rate)] if truncated else []
+    notes = [cut_short(splitter.filled, rate)] if parts[-1].cut else []
     if missing:
         notes.append(f"The recording goes on in '{missing.name}', which is not beside it. Only this part is read.")
     markers, gaps = [], []

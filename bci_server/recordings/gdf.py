@@ -49,7 +49,7 @@ def read_gdf(path: Path) -> Recording:
             file.seek(length)
         records = Records(file, signals, stated, duration)
         splitter = records.read()
-        warnings = records.warnings
+        warnings = records.warnings + splitter.warnings
         if records.count == stated:
             file.seek(records.end)
             markers = _events(file, version, records.rate, warnings)

@@ -24,7 +24,7 @@ _BOARD_SIZES = (16, 8, 4)
 _AUX_COLUMNS = 3
 _RATE = re.compile(r"sampl(?:e|ing)\s*rate\s*[=:]\s*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _COUNT = re.compile(r"number\s*of\s*channels\s*[=:]\s*(\d+)", re.IGNORECASE)
-_SIGNAL = re.compile(r"e[ex]gchannel\d+")
+_SIGNAL = re.compile(r"e[ex]gchannel(\d{1,4})")
 _UNIX_TIME = re.compile(r"1\d{9}(?:\d{3})?(?:[.,]\d+)?|1[.,]\d+[eE]\+?(?:0?9|12)")
 
 
@@ -39,7 +39,8 @@ def read_openbci(table: Table) -> Recording:
         raise Unreadable("it does not give its sample rate. Put a line such as '%Sample Rate = 250 Hz' at its top.")
     rate = checked_rate(number(stated[1], "the sample rate"))
     keys = [column_key(name) for name in table.names]
-    signals = [index for index, key in enumerate(keys) if _SIGNAL.fullmatch(key)]
+    numbered = sorted((int(found[1]), index) for index, key in enumerate(keys) if (found := _SIGNAL.fullmatch(key)))
+    signals = [index for _, index in numbered]
     if signals:
         counter, clock, marks = (
             next((index for index, key in enumerate(keys) if key in names), None)
@@ -66,7 +67,8 @@ def read_openbci(table: Table) -> Recording:
     codes = np.nan_to_num(columns.get(marks, np.zeros(0)))
     markers = [Marker(float(timeline.times[row]), f"{codes[row]:.15g}") for row in np.flatnonzero(codes)]
     # The GUI's LSL stream has no channel names, so a model binds to it by these.
-    channels = [Channel(f"Ch{place}", alias=f"EXG Channel {place - 1}") for place in range(1, len(signals) + 1)]
+    inputs = [given for given, _ in numbered] or range(len(signals))
+    channels = [Channel(f"Ch{place + 1}", alias=f"EXG Channel {place}") for place in inputs]
     warnings = [cut_short(len(samples), rate)] if table.truncated else []
     return assemble(table.path, rate, channels, samples, timeline.times, markers, gaps=timeline.gaps, warnings=warnings)
 

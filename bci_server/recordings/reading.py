@@ -14,7 +14,8 @@ from bci_server.recordings.assembly import Unreadable
 from bci_server.recordings.brainvision import read_brainvision
 from bci_server.recordings.brainvision_files import COMPANIONS, header_of
 from bci_server.recordings.edf import read_edf
-from bci_server.recordings.fif import continuations, read_fif
+from bci_server.recordings.fif import read_fif
+from bci_server.recordings.fif_tags import continuations
 from bci_server.recordings.gdf import read_gdf
 from bci_server.recordings.muse import read_muse
 from bci_server.recordings.openbci import is_openbci, read_openbci

@@ -21,6 +21,7 @@ _BLOCK_ROWS = 1024
 _PADDING = " \t\n\xa0\u200b\ufeff\x1a\0"
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -74,7 +75,11 @@ class Table:
     def seconds(self, block: Sequence[Row], column: int) -> FloatArray:
         """A column of numbers, or of ISO dates with times."""
         if ":" not in block[0][1][column]:
-            return self.numbers(block, [column])[:, 0]
+            values = self.numbers(block, [column])[:, 0]
+            if not np.isfinite(values).all():
+                line, cells = block[np.argmin(np.isfinite(values))]
+                raise self._bad_cell(cells[column], line, column, "a time")
+            return values
         seconds = []
         for line, cells in block:
             try:
@@ -87,7 +92,7 @@ class Table:
     def _rows(self, width: int) -> Iterator[Row]:
         for place, line in islice(self.lines(), self.first_line - 1, None):
             cells = self.cells(line)
-            if not any(cells) or cells[0].startswith(("%", "#")) or cells == self.names:
+            if not any(cells) or _COMMENT.match(cells[0]) or cells == self.names:
                 continue
             if not line.endswith("\n") and self._is_cut(cells, width):
                 self.truncated = True
@@ -152,7 +157,7 @@ def _fit_delimiter(table: Table, line: str) -> bool:
     for table.delimiter in (";", "\t", "|", *spaced, ",", ""):
         cells = table.cells(line)
         count = sum(bool(_NUMERIC.fullmatch(cell) or _GROUPED.fullmatch(cell)) for cell in cells)
-        if count > 1 and count > sum(map(_is_word, cells)) and not cells[0].startswith(("%", "#")):
+        if count > 1 and count > sum(map(_is_word, cells)) and not _COMMENT.match(cells[0]):
             return True
     return False
 

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from bci_server.core.arrays import FloatArray, IntArray
+from bci_server.core.channels import microvolts_per
 from bci_server.core.errors import listing
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording
@@ -20,6 +21,7 @@ from bci_server.recordings.assembly import (
     checked_rate,
     cut_short,
     damaged,
+    is_trigger,
     number,
 )
 from bci_server.recordings.timing import Timeline, smooth
@@ -27,7 +29,9 @@ from bci_server.recordings.xdf_clocks import filled, synchronised
 from bci_server.recordings.xdf_format import described
 from bci_server.recordings.xdf_streams import Index, Stream, index_file, numbers, texts
 
-_RESAMPLED_BIOSEMI = 512
+_BIOSEMI_OWN_RATE = 2048
+_UNITS_BY_EXPONENT = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as MNE-LSL names them
+_LARGEST_STEP_IN_VOLTS = 5e-4
 
 
 def read_xdf(path: Path) -> Recording:
@@ -38,7 +42,7 @@ def read_xdf(path: Path) -> Recording:
         rate = checked_rate(signal.rate)
         ours = described(signal.header, rate, checked_channel_count(signal.channel_count))
         columns = [Column(name) for name in ours.names] if ours else _columns(signal)
-        splitter = ColumnSplitter(columns, signal.count, () if ours else None)
+        splitter = ColumnSplitter(columns, signal.count, keep_all=ours is not None)
         stamps, starts, firsts = _read_signal(file, signal, splitter)
         sources = [stream for stream in index.streams.values() if stream is not signal and _holds_markers(stream)]
         stamped = [marker for stream in sources for marker in _read_markers(file, stream)]
@@ -47,6 +51,9 @@ def read_xdf(path: Path) -> Recording:
         gaps = firsts[np.searchsorted(starts, index.boundaries)].tolist()
     else:
         stamps, gaps = smooth(synchronised(filled(stamps, rate), signal, starts, firsts), rate)
+        if not any(column.unit for column in columns) and _looks_like_volts(splitter):
+            splitter.samples[:] *= 1e6
+            warnings.append("The stream states no unit, and its values are so small that they are taken for volts.")
     timeline = Timeline(stamps, rate, gaps)
     markers = [
         Marker(timeline.place(stamp, firsts[np.searchsorted(starts, start)]), text) for start, stamp, text in stamped
@@ -62,8 +69,8 @@ def read_xdf(path: Path) -> Recording:
     if index.skipped or (not index.cut and splitter.filled < signal.count):
         warnings.append("Parts of the file are damaged, and were skipped.")
     from_biosemi = signal.name.lower().startswith("biosemi") or columns[0].name == "Trig1"
-    if not ours and columns[0].name == "Trig1" and rate == _RESAMPLED_BIOSEMI:
-        warnings.append("BioSemi's connector corrupts Trig1 when it resamples to 512 Hz. Check the markers.")
+    if not ours and columns[0].name == "Trig1" and rate < _BIOSEMI_OWN_RATE:
+        warnings.append(f"BioSemi's connector corrupts Trig1 when it resamples to {rate:g} Hz. Check the markers.")
     recording = assemble(
         path,
         rate,
@@ -99,6 +106,13 @@ def _choose(index: Index, warnings: list[str]) -> Stream:
     return chosen
 
 
+def _looks_like_volts(splitter: ColumnSplitter) -> bool:
+    values = splitter.samples[:4096, [channel.type == "eeg" for channel in splitter.channels]]
+    steps = np.abs(np.diff(values, axis=0))
+    steps = steps[steps > 0]
+    return bool(len(steps) and np.median(steps) < _LARGEST_STEP_IN_VOLTS and np.nanmedian(np.abs(values)) < 1)
+
+
 def _is_brainamp(stream: Stream) -> bool:
     return stream.name.startswith("BrainAmpSeries")
 
@@ -115,11 +129,20 @@ def _columns(stream: Stream) -> list[Column]:
     for entry in entries:
         label = (entry.findtext("label") or entry.findtext("name") or "").strip()
         # Float samples are scaled already, whatever factor the header states.
-        is_raw = "i" in (stream.dtype or "") and label != "triggerStream"
-        factor = is_raw and (entry.findtext("scaling_factor") or entry.findtext("scalingfactor"))
-        gain = number(factor or "1", f"the scaling factor of {label!r}")
-        columns.append(Column(label, entry.findtext("unit", ""), entry.findtext("type", ""), gain))
+        factor = _scaling_factor(entry, stream.header) if "i" in (stream.dtype or "") else ""
+        gain = 1.0 if is_trigger(label) else number(factor or "1", f"the scaling factor of {label!r}") or 1.0
+        unit = entry.findtext("unit", "").strip()
+        unit = unit if microvolts_per(unit) else _UNITS_BY_EXPONENT.get(unit, "")
+        columns.append(Column(label, unit, entry.findtext("type", ""), gain))
     return columns
+
+
+def _scaling_factor(channel: Element, header: Element) -> str:
+    """The channel's own, or else the one for the whole stream."""
+    for owner, place in ((channel, "."), (header, "desc"), (header, "desc/*"), (header, "desc/*/settings")):
+        if factor := owner.findtext(f"{place}/scaling_factor") or owner.findtext(f"{place}/scalingfactor"):
+            return factor
+    return ""
 
 
 def _read_signal(file: BinaryIO, stream: Stream, splitter: ColumnSplitter) -> tuple[FloatArray, IntArray, IntArray]:

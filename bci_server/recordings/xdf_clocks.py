@@ -5,8 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from bci_server.core.arrays import FloatArray, IntArray
+from bci_server.recordings.assembly import damaged
 from bci_server.recordings.xdf_streams import Stream
 
+_MOST_RESETS = 1000
 _JUMP_SECONDS = 1.0  # a clock offset that changes by more tells of a reset
 _MEASURED_EVERY = 10.0  # seconds; LabRecorder measures the offset twice as often
 
@@ -27,10 +29,12 @@ def synchronised(stamps: FloatArray, stream: Stream, starts: IntArray, firsts: I
         return stamps
     measured = np.array(stream.offsets)
     resets = (np.diff(measured[:, 1]) < 0) | (np.abs(np.diff(measured[:, 2])) > _JUMP_SECONDS)
+    if resets.sum() > _MOST_RESETS:
+        raise damaged(f"the clock of stream {stream.name!r} is reset more than {_MOST_RESETS} times")
     runs = np.split(measured, np.flatnonzero(resets) + 1)
     lines = [_line(run[:, 1], run[:, 2]) for run in runs]
     lows, highs = np.array([run[0, :2] for run in runs]), np.array([run[-1, :2] for run in runs])
-    jumps = np.flatnonzero(np.abs(np.diff(stamps)) > _JUMP_SECONDS) + 1 if len(runs) > 1 else []
+    jumps: list[int] = (np.flatnonzero(np.abs(np.diff(stamps)) > _JUMP_SECONDS) + 1).tolist() if len(runs) > 1 else []
     corrected = np.empty_like(stamps)
     for first, last in pairwise((0, *jumps, len(stamps))):
         middle = (first + last) // 2

@@ -5,6 +5,7 @@ pyxdf loads every stream whole, a sample at a time, and drops a chunk that is cu
 
 import math
 import os
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ from bci_server.recordings.records import field_text
 from bci_server.recordings.xdf_format import Tag
 
 _FORMATS = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+_CONTROL_CHARACTER = re.compile(r"[\0-\x1f]|&#0*(?:[12]?\d|3[01]);")  # liblsl lets them through; XML does not
 _HEADER_BYTES = 8 * limits.MIB
 _LONGEST_OPENING = 24  # a chunk's length, tag, stream and number of samples
 
@@ -139,7 +141,7 @@ def _stream(content: bytes) -> Stream:
     if "<!DOCTYPE" in text:  # its entities could expand without bound
         raise damaged("a stream's header declares a document type, which XDF does not use")
     try:
-        header = fromstring(text)
+        header = fromstring(_CONTROL_CHARACTER.sub(" ", text))
     except ParseError as error:
         raise damaged(f"a stream's header is not valid XML ({error})") from None
     name = header.findtext("name", "")[: limits.NAME_LENGTH]
@@ -162,7 +164,8 @@ def numbers(file: BinaryIO, stream: Stream) -> Iterator[tuple[int, FloatArray, N
             rows = np.frombuffer(content, layout)
             yield start, rows["time"], rows["values"]
             continue
-        stamps, parts, position = [], [], 0
+        parts: list[bytes] = []
+        stamps, position = [], 0
         while len(parts) < count and position < size and content[position] in (0, xdf.STAMPED):
             first = position + 1 + content[position]
             if first + width > size:
