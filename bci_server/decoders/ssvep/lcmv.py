@@ -1,16 +1,15 @@
 """The spatiotemporal beamformer, plain and with four kinds of shrinkage."""
 
-from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from sklearn.svm import SVC
 
 from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.errors import OptionError
 from bci_server.decoders.folds import trial_folds
+from bci_server.decoders.heads import fit_head, head_scores
 from bci_server.decoders.options import option
-from bci_server.decoders.ssvep.base import PhaseLockedDecoder, frequency_indices
+from bci_server.decoders.ssvep.base import frequency_indices
 from bci_server.decoders.ssvep.beamformer import (
     Shrinkage,
     lcmv_weights,
@@ -19,12 +18,12 @@ from bci_server.decoders.ssvep.beamformer import (
     shrunk_covariance,
 )
 from bci_server.decoders.ssvep.harmonics import frequencies
+from bci_server.decoders.ssvep.phase_locked import PhaseLockedDecoder
 from bci_server.decoders.ssvep.reduction import response_components
 from bci_server.dsp.filters import Band
 
 _SEGMENT_RATE = 128.0
 _MOST_POINTS = 32  # in a segment, however slow the flicker
-_MOST_HEAD_TRIALS = 2000
 
 
 class Lcmv(PhaseLockedDecoder):
@@ -45,7 +44,6 @@ class Lcmv(PhaseLockedDecoder):
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
         if self.thresholds and self.head != "max":
             raise OptionError(f"The thresholds are for the head 'max', and the head is '{self.head}'. Drop one option.")
-        self.__dict__.pop("_svm", None)
         if self.thresholds or self.head != "max":
             outputs = self._held_out_outputs(trials, labels)
         self._learn_filters(trials, labels)
@@ -53,7 +51,7 @@ class Lcmv(PhaseLockedDecoder):
             targets = np.eye(self.task.class_count)[labels]
             self.thresholds_ = np.array([roc_threshold(*each) for each in zip(outputs.T, targets.T, strict=True)])
         elif self.head != "max":
-            self.head_outputs_, self.head_labels_ = outputs, labels
+            self.head_ = fit_head(self.head, outputs, labels, self.task.class_count, self.neighbours)
 
     def _learn_filters(self, trials: FloatArray, labels: IntArray) -> None:
         # The study cuts its training trials to the window too, which is what starves the covariance.
@@ -99,21 +97,7 @@ class Lcmv(PhaseLockedDecoder):
 
     def scores(self, windows: FloatArray) -> FloatArray:
         outputs = self.outputs(windows)
-        if self.head == "max":
-            return outputs
-        if self.head == "svm":
-            margins = self._svm.decision_function(outputs)
-            return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
-        distances = np.linalg.norm(outputs[:, None] - self.head_outputs_, axis=-1)
-        voters = np.argsort(distances, axis=1)[:, : self.neighbours]
-        # A nearer voter counts a little more, which only breaks ties.
-        weights = 1 + 0.5 ** np.arange(2, 2 + voters.shape[1])
-        return np.log(0.5 + weights @ np.eye(self.task.class_count)[self.head_labels_[voters]])
-
-    @cached_property
-    def _svm(self) -> Any:
-        kept = slice(None, None, len(self.head_labels_) // _MOST_HEAD_TRIALS + 1)
-        return SVC().fit(self.head_outputs_[kept], self.head_labels_[kept])
+        return outputs if self.head == "max" else head_scores(self.head_, outputs)
 
     def refusal(self, scores: FloatArray) -> str | None:
         if self.thresholds and (scores < self.thresholds_).all():
