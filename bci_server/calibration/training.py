@@ -7,19 +7,21 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from bci_server.calibration.counts import require_trials
 from bci_server.calibration.findings import cross_validated, report_data
 from bci_server.calibration.intent import fit_intent, sliding_cuts
 from bci_server.calibration.recipe import Recipe, make_recipe
 from bci_server.calibration.stopping import fit_stopping, trial_lengths
 from bci_server.calibration.survey import Survey, notches_for, survey
-from bci_server.calibration.trials import Trials, cut_trials
-from bci_server.core.errors import CalibrationError, listing
+from bci_server.calibration.trials import cut_trials
+from bci_server.core.errors import CalibrationError
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, part_of, silent
 from bci_server.core.signal import Recording, Reference
 from bci_server.decoders.base import Decoder
 from bci_server.decoders.folds import trial_folds
-from bci_server.decoders.registry import create_decoder
+from bci_server.decoders.imagery.selection import with_selection
+from bci_server.decoders.registry import create_decoder, decoder_class
 from bci_server.decoders.task import Task, Validation
 from bci_server.pipeline.model import Model
 from bci_server.pipeline.wiring import reference_for
@@ -55,13 +57,18 @@ def train(
     counts = dict(
         zip(paradigm.labels, np.bincount(trials.labels, minlength=len(paradigm.labels)).tolist(), strict=True)
     )
-    _check_counts(estimator, counts, trials, recordings)
+    ignored = Counter(m.text for each in recordings for m in each.markers if paradigm.class_of(m.text) is None)
+    require_trials(
+        decoder, decoder_class(decoder, paradigm.kind).trials_needed, paradigm, counts, ignored, trials.dropped
+    )
 
     task, labels = estimator.task, trials.labels
     lengths = trial_lengths(estimator)
     sliding = [(0, task.window_samples)] if estimator.needs_onset else sliding_cuts(task)
     cuts = [(0, length) for length in lengths] + sliding
-    validation = Validation(trial_folds(labels), cuts, trials.sessions, part_of(progress, 0.15, 0.95))
+    validation = Validation(
+        trial_folds(labels), cuts, trials.sessions, part_of(progress, 0.15, 0.95), cued_cuts=len(lengths)
+    )
     scores = estimator.calibrate(trials.windows, labels, validation)
     tested = np.sort(np.concatenate([test for _, test in validation.folds] or [labels[:0]]))
     scores, labels = scores[tested], labels[tested]
@@ -73,9 +80,10 @@ def train(
     stopping, early_figures = fit_stopping(task, lengths, by_length, labels, recipe.stopping)
     intent, intent_figures = fit_intent(task, scores[:, len(lengths) :], labels, recipe.intent)
     kept = estimator.compact()
+    selection = asdict(recipe.selection) if recipe.selection.select else {}
     details = {
         "decoder": decoder,
-        "options": recipe.decoder_options | asdict(recipe.stopping) | asdict(recipe.intent),
+        "options": recipe.decoder_options | asdict(recipe.stopping) | asdict(recipe.intent) | selection,
         "user": user,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "trials": counts,
@@ -106,24 +114,4 @@ def _prepare(
     estimator = create_decoder(recipe.decoder, task, recipe.decoder_options)
     if paradigm.channels is None:
         estimator.task = replace(task, channels=estimator.choose_channels())
-    if start_from:
-        estimator.start_from(start_from.decoder)
-    return estimator
-
-
-def _check_counts(decoder: Decoder, counts: dict[str, int], trials: Trials, recordings: Sequence[Recording]) -> None:
-    short = [each for each in decoder.task.paradigm.classes if counts[each.label] < decoder.trials_needed]
-    if not short:
-        return
-    lacking = listing((f"'{each.label}' (marker '{each.marker}') has {counts[each.label]}" for each in short), most=6)
-    message = f"The decoder '{decoder.name}' needs {decoder.trials_needed} trials of each class, but {lacking}. "
-    if trials.dropped:
-        message += f"Left out: {listing((f'{count} as {why}' for why, count in trials.dropped.items()), most=4)}. "
-    paradigm = decoder.task.paradigm
-    others = Counter(m.text[:40] for each in recordings for m in each.markers if paradigm.class_of(m.text) is None)
-    if others:
-        message += f"Markers that match no class: {listing(repr(text) for text, _ in others.most_common())}. "
-    message += "Record more trials, or mend the paradigm's markers."
-    if paradigm.kind == "ssvep" and not len(trials.labels):
-        message += " The decoder 'fbcca' needs no trials."
-    raise CalibrationError(message)
+    return with_selection(estimator, recipe.selection, start_from.decoder if start_from else None)

@@ -1,15 +1,15 @@
 """Seeded searches with a time budget, and the base of the decoders that search while they learn."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
 from bci_server.core.arrays import FloatArray, IntArray
-from bci_server.core.progress import Progress, silent
+from bci_server.core.progress import Progress, part_of, silent
 from bci_server.decoders.base import Decoder
 from bci_server.decoders.parallel import spread
 from bci_server.decoders.task import Validation
@@ -49,7 +49,7 @@ def genetic_search(
     `first` joins the first generation, and wins ties. The search also ends after `patience` generations without gain.
     """
     random, deadline = np.random.default_rng(effort.seed), monotonic() + effort.seconds
-    population = random.integers(sizes, size=(effort.population, len(sizes)))
+    population: IntArray = random.integers(sizes, size=(effort.population, len(sizes)))
     population[0] = first
     known: dict[Genome, float] = {}
     best, last_gain = first, 0
@@ -134,21 +134,23 @@ def _distinct(vectors: FloatArray, among: int) -> IntArray:
 class SearchingDecoder(Decoder):
     """A decoder whose learning takes long enough to report progress, and to spread its folds over `workers`."""
 
+    search_share: ClassVar[float] = 1.0  # of a calibration's progress; the rest is for `cross_validate`
+
     def search(self, trials: FloatArray, labels: IntArray, sessions: IntArray, progress: Progress) -> None:
         """`learn`, with progress."""
         raise NotImplementedError
 
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
-        self.search(trials, labels, sessions, vars(self).get("_progress", silent))
+        self.search(trials, labels, sessions, watcher(self))
 
     def calibrate(self, trials: FloatArray, labels: IntArray, validation: Validation) -> FloatArray:
         sessions = np.zeros_like(labels) if validation.sessions is None else validation.sessions
         parts = [train for train, _ in validation.folds] + [np.arange(len(labels))]
         calls = [(self.unfitted(), trials, labels, sessions, part) for part in parts]
-        *of_folds, whole = spread(_fit_part, calls, validation.progress, "search")
-        vars(self).clear()
-        vars(self).update(vars(whole))
-        return self.cross_validate(of_folds, trials, labels, validation)
+        *of_folds, whole = spread(_fit_part, calls, part_of(validation.progress, 0, self.search_share), "search")
+        self.__dict__ = whole.__dict__
+        rest = replace(validation, progress=part_of(validation.progress, self.search_share, 1))
+        return self.cross_validate(of_folds, trials, labels, rest)
 
     def cross_validate(
         self, of_folds: Sequence[Any], trials: FloatArray, labels: IntArray, validation: Validation
@@ -156,17 +158,26 @@ class SearchingDecoder(Decoder):
         """The out-of-fold scores, from this decoder's copies as they were fitted on each fold."""
         result = np.zeros((len(labels), len(validation.cuts), self.task.class_count))
         for fitted, (_, test) in zip(of_folds, validation.folds, strict=True):
-            result[test] = fitted.scores_of_cuts(trials[test], validation.cuts)
+            held_out, uncued = trials[test], fitted.uncued()
+            for index, cut in enumerate(validation.cuts):
+                validation.progress(1, "scoring the folds")
+                cued = validation.cued_cuts is None or index < validation.cued_cuts
+                result[test, index] = (fitted if cued else uncued).scores_of_cuts(held_out, [cut])[:, 0]
         return result
 
 
 def fit_watched(decoder: Decoder, trials: FloatArray, labels: IntArray, sessions: IntArray, progress: Progress) -> None:
     """Fit any decoder. One that searches reports its progress meanwhile, and so can be cancelled."""
-    vars(decoder)["_progress"] = progress
+    decoder.__dict__["_progress"] = progress
     try:
         decoder.fit(trials, labels, sessions)
     finally:
-        vars(decoder).pop("_progress", None)
+        del decoder.__dict__["_progress"]
+
+
+def watcher(decoder: Decoder) -> Progress:
+    """The progress that `fit_watched` was given."""
+    return vars(decoder).get("_progress", silent)
 
 
 def _fit_part(

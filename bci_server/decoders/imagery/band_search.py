@@ -24,12 +24,9 @@ _HIGH_EDGES = (12.0, 14.0, 18.0, 22.0, 26.0, 30.0, 36.0)
 _FILTER_COUNTS = (2, 3, 4, 6, 8, 12, 16)
 _NARROWEST_HZ = 4.0
 _INNER_FOLDS = 4
-_SHRINKAGE = 1e-2
-_OFFSET = 2.0
-_MARGIN = 1.0
-_SHARP = 10.0
-PARTS = 2
-NORM = True
+_SHRINKAGE = 1e-3
+_OFFSET = 2.0  # in units of the features' spread
+_SOFTMAX_GAIN = 10.0
 
 Dictionary = dict[str, Any]
 
@@ -90,8 +87,7 @@ class BandSearchDecoder(SearchingDecoder):
                 self._chance_of_right(features[:, :, :count], labels, *fold)
                 for features, fold in zip(features_of_folds(low, high), folds, strict=True)
             ]
-            lead = _MARGIN * 0.5 / np.sqrt(len(labels)) if (low, high, count) == first else 0.0
-            return float(np.concatenate(right).mean() + lead)
+            return float(np.concatenate(right).mean())
 
         low, high, count = first
         self.search_ = {"generations": 0, "out_of_time": False}
@@ -114,7 +110,7 @@ class BandSearchDecoder(SearchingDecoder):
         residuals = self._trial_residuals(
             _on_sphere(known, *frame), np.repeat(labels[train], windows), _on_sphere(unknown, *frame)
         )
-        shares = softmax(-_SHARP * residuals / (residuals.mean() + 1e-12), axis=1)
+        shares = softmax(-_SOFTMAX_GAIN * residuals / (residuals.mean() + 1e-12), axis=1)
         return shares[np.arange(len(unknown)), np.repeat(labels[test], windows)]
 
     def scores(self, windows: FloatArray) -> FloatArray:
@@ -129,7 +125,7 @@ class BandSearchDecoder(SearchingDecoder):
 def _parts(low: float, high: float) -> Edges:
     """The whole band, for the variance, and its two halves on a log scale, for the band power."""
     middle = float(np.sqrt(low * high))
-    return ((low, high), (low, middle), (middle, high)) if PARTS else ((low, high),)
+    return ((low, high), (low, middle), (middle, high))
 
 
 def _examples(features: FloatArray) -> FloatArray:
@@ -168,9 +164,7 @@ class _Bank:
             self._band, self._covariances = (low, high), (part @ part.swapaxes(-1, -2)).sum(axis=1)
         power = np.einsum("tii->t", self._covariances)[trials] + NO_POWER
         weights = np.zeros((self._classes, len(self._labels)))
-        weights[self._labels[trials], trials] = (
-            1 / (power if NORM else power.mean()) / np.bincount(self._labels[trials])[self._labels[trials]]
-        )
+        weights[self._labels[trials], trials] = 1 / power / np.bincount(self._labels[trials])[self._labels[trials]]
         return multiclass_csp(shrink(np.tensordot(weights, self._covariances, axes=1), _SHRINKAGE), self._most)
 
     def features(self, filters: FloatArray, low: float, high: float) -> FloatArray:

@@ -6,12 +6,19 @@ import numpy as np
 
 from bci_server.core.arrays import BoolArray, FloatArray, IntArray
 from bci_server.core.progress import Progress, silent
+from bci_server.decoders.imagery.covariance import shrink
 from bci_server.decoders.imagery.entropy import POINTS_FOR_A_DIMENSION, mutual_information
 from bci_server.decoders.imagery.reduction import inliers, l1_pca, nwfe
 from bci_server.decoders.imagery.spectra import log_band_power
+from bci_server.decoders.imagery.tangent import inverse_root
 from bci_server.decoders.imagery.windows import window_starts
 from bci_server.decoders.task import Task
+from bci_server.dsp.filters import Band
 
+BAND = Band(8, 30)
+OUTLIERS = 0.05
+
+_SHARPENING_SHRINKAGE = 0.05
 _BANDS = tuple((float(low), low + 2.0) for low in range(8, 30, 2))
 _MOST_INTERVALS = 8
 _SHORTEST_INTERVAL_SECONDS = 0.25
@@ -22,6 +29,11 @@ _MOST_FEATURES = 10
 _MOST_JOINT_DIMENSIONS = 4
 
 
+def sharpening(covariance: FloatArray) -> FloatArray:
+    """The symmetric whitener. Like a surface Laplacian, it leaves each channel what its neighbours lack."""
+    return inverse_root(shrink(covariance, _SHARPENING_SHRINKAGE))
+
+
 def interval_count(task: Task, trials: int) -> int:
     """Into how many equal parts a window is cut: 8 with 280 trials, and fewer with fewer."""
     fitting = int(task.window_seconds / _SHORTEST_INTERVAL_SECONDS)
@@ -29,7 +41,7 @@ def interval_count(task: Task, trials: int) -> int:
 
 
 def band_powers(windows: FloatArray, task: Task, intervals: int) -> FloatArray:
-    """(..., intervals × 11 bands) log power of (..., samples). Intervals yet to come count as the mean of the others."""
+    """(..., intervals × 11 bands) log power of (..., samples). Intervals yet to come get the others' mean."""
     length = min(task.window_samples // intervals, windows.shape[-1])
     seen = min(windows.shape[-1] // length, intervals)
     parts = windows[..., : seen * length].reshape(*windows.shape[:-1], seen, length)

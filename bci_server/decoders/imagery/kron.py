@@ -22,9 +22,7 @@ from bci_server.dsp.filters import Band
 
 _HEADS = ("svm", "tree", "knn", "lda")
 _FEWEST_VERTICES = 8
-_CANDIDATES_FOR_A_TRIAL = 1
 _FITNESS_SHRINKAGE = 0.5
-AUG = 1
 
 
 class _GraphDecoder(SearchingDecoder):
@@ -68,7 +66,6 @@ class _GraphDecoder(SearchingDecoder):
     def search(self, trials: FloatArray, labels: IntArray, sessions: IntArray, progress: Progress) -> None:
         self._reduce_graph(trials[:, 0])
         signals, length = self._graph_signals(trials), self.task.window_samples
-        length = min(length, round(signals.shape[-1] * AUG))
         starts = window_starts(signals.shape[-1], length)
         covariances = np.stack([shrunk_covariances(signals[..., start : start + length]) for start in starts], axis=1)
         self.whitener_ = inverse_root(riemann_mean(covariances.mean(axis=1)))
@@ -140,7 +137,8 @@ class KgDe(_GraphDecoder):
         classes, dimensions = self.task.class_count, vectors.shape[-1]
         size = min(self.features, dimensions)
         order = np.argsort(-_fisher_ratios(vectors.mean(axis=1), labels, classes), kind="stable")
-        candidates = order[: max(round(_CANDIDATES_FOR_A_TRIAL * len(labels)), 2 * size)]
+        # Among more candidates than trials, the search would find sets that fit the folds by chance.
+        candidates = order[: max(len(labels), 2 * size)]
         picked, self.search_ = candidates[:size], {"generations": 0, "out_of_time": False}
         if len(candidates) > size and (folds := trial_folds(labels)):
             parts = [_fold_statistics(vectors[..., candidates], labels, classes, *fold) for fold in folds]

@@ -13,22 +13,23 @@ from bci_server.core.progress import Progress, part_of
 from bci_server.decoders.base import Decoder
 from bci_server.decoders.heads import fit_head, head_scores
 from bci_server.decoders.imagery.channel_features import (
+    BAND,
+    OUTLIERS,
     band_powers,
     fit_reduction,
     interval_count,
     most_informative,
+    sharpening,
     window_powers,
 )
-from bci_server.decoders.imagery.covariance import sample_covariances, shrink
+from bci_server.decoders.imagery.covariance import sample_covariances
 from bci_server.decoders.imagery.ica import cleaning_matrix
-from bci_server.decoders.imagery.tangent import inverse_root
 from bci_server.decoders.options import option
 from bci_server.decoders.search import SearchingDecoder
 from bci_server.decoders.task import Validation
 from bci_server.dsp.filters import Band
 
 _NEIGHBOURS = 3
-_SHARPENING_SHRINKAGE = 0.05
 
 _Stage = dict[str, Any]
 
@@ -44,22 +45,23 @@ class MiSelect(SearchingDecoder):
     electrodes: int = option(7, "How many electrodes to pick, at most.", bounds=(2, 32))
     head: str = option("svm", "The classifier of the features.", choices=("svm", "knn", "lda", "qda"))
     ica: bool = option(True, "Remove eye and muscle components.")
-    outliers: float = option(0.05, "The share of the training trials that is dropped as outlying.", bounds=(0, 0.3))
+    outliers: float = option(OUTLIERS, "The share of the training trials that is dropped as outlying.", bounds=(0, 0.3))
     search_seconds: float = option(60.0, "The time budget of each fold's search.", bounds=(0.01, 3600))
 
     def bands(self) -> tuple[Band, ...]:
-        return (Band(8, 30),)
+        return (BAND,)
 
     def search(self, trials: FloatArray, labels: IntArray, sessions: IntArray, progress: Progress) -> None:
         task, signals = self.task, trials[:, 0]
-        cleaning, self.removed_ = np.eye(len(task.channels)), 0
+        cleaning: FloatArray = np.eye(len(task.channels))
+        self.removed_ = 0
         if self.ica:
             progress(0.0, "removing artefacts")
             cleaning, self.removed_ = cleaning_matrix(signals, task.sample_rate, positions(task.channels))
         covariance = sample_covariances(signals).mean(axis=0)
-        sharpening = inverse_root(shrink(cleaning @ covariance @ cleaning.T, _SHARPENING_SHRINKAGE)) @ cleaning
+        wanted = sharpening(cleaning @ covariance @ cleaning.T) @ cleaning
         self.intervals_ = interval_count(task, len(labels))
-        powers = window_powers(sharpening @ signals, task, self.intervals_)
+        powers = window_powers(wanted @ signals, task, self.intervals_)
         picked = most_informative(
             powers, labels, self.electrodes, self.outliers, self.search_seconds, part_of(progress, 0.3, 0.9)
         )
@@ -67,7 +69,7 @@ class MiSelect(SearchingDecoder):
         self.accuracy_: list[float] = []
         # One for each count of electrodes, which the report compares. The last is the decoder.
         self.stages_ = [
-            self._fit_stage(signals, labels, self._estimator(sharpening, covariance, picked[:count]))
+            self._fit_stage(signals, labels, self._estimator(wanted, covariance, picked[:count]))
             for count in range(1, len(picked) + 1)
         ]
 

@@ -13,7 +13,7 @@ Edges = tuple[tuple[float, float], ...]
 
 
 def spectra(windows: FloatArray, rate: float) -> tuple[NDArray[np.complex128], FloatArray]:
-    """(..., frequencies), scaled so that power does not depend on the length, and the frequencies: 1 Hz apart or less."""
+    """(..., frequencies), scaled to the same power at any length, and the frequencies: at most 1 Hz apart."""
     length = _padded(windows.shape[-1], rate)
     return rfft(windows, length) / np.sqrt(length * windows.shape[-1]), np.fft.rfftfreq(length, 1 / rate)
 

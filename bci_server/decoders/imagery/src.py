@@ -11,7 +11,7 @@ class Src(BandSearchDecoder):
     summary = "Multiclass CSP features as a sparse sum of the training trials; the class that explains most wins."
 
     solver: str = option(
-        "sl0", "Basis pursuit, orthogonal matching pursuit, LASSO or smoothed L0.", choices=tuple(SOLVERS)
+        "lasso", "Basis pursuit, orthogonal matching pursuit, LASSO or smoothed L0.", choices=tuple(SOLVERS)
     )
 
     def _build(self, points: FloatArray, labels: IntArray) -> Dictionary:
