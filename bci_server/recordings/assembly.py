@@ -127,9 +127,8 @@ class ColumnSplitter:
     def add(self, block: FloatArray) -> None:
         """The next rows, (samples, columns), as they are stored."""
         start, self.filled = self.filled, self.filled + len(block)
-        self._samples[start : self.filled] = (
-            block[:, self._kept] if len(self._kept) < block.shape[1] else block
-        ) * self._scales
+        kept = block[:, self._kept] if len(self._kept) < block.shape[1] else block
+        self._samples[start : self.filled] = kept * self._scales
         for index, edges in self._edges.items():
             levels = np.rint(block[:, index].astype(np.float64) * self._gains[index])
             self._found += edges.feed(levels, np.arange(start, self.filled, dtype=np.float64))

@@ -42,7 +42,7 @@ def scan(path: Path) -> Part:
         while part.cut and len(head := file.read(_TAG.size)) == _TAG.size:
             kind, _, size, jump = _TAG.unpack(head)
             end = position + _TAG.size + size
-            if (not position and kind != _FILE_ID) or size < 0 or 0 < jump < end or max(end, jump) > _LARGEST_PART:
+            if (not position and kind != _FILE_ID) or size < 0 or position in places or max(end, jump) > _LARGEST_PART:
                 raise damaged("it is not laid out as a FIF file is")
             if len(places) > _MOST_TAGS:
                 raise Unreadable(f"it has over {_MOST_TAGS} tags. Save it again, with longer buffers.")
@@ -65,7 +65,7 @@ def scan(path: Path) -> Part:
             elif kind == _FILE_NAME and role == _NEXT_FILE and _REFERENCE_BLOCK in blocks:
                 part.following = _beside(path, content.decode("latin-1"))
             places.add(position)
-            part.size, part.cut = end, jump >= 0
+            part.size, part.cut = max(part.size, end), jump >= 0
             position = file.seek(jump if jump > 0 else end)
         if directory > 0 and not part.cut:
             _check_directory(file, directory, places)

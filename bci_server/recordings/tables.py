@@ -77,7 +77,7 @@ class Table:
         if ":" not in block[0][1][column]:
             values = self.numbers(block, [column])[:, 0]
             if not np.isfinite(values).all():
-                line, cells = block[np.argmin(np.isfinite(values))]
+                line, cells = block[int(np.argmin(np.isfinite(values)))]
                 raise self._bad_cell(cells[column], line, column, "a time")
             return values
         seconds = []

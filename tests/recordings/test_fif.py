@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pytest
 
@@ -35,3 +37,29 @@ def test_a_split_recording_cannot_go_on_outside_its_folder(tmp_path, split):
     moved.write_bytes(split.read_bytes().replace(b"run_raw-1.fif", b"../_raw-1.fif"))
     with pytest.raises(RecordingError, match="outside its folder"):
         read_recording(moved)
+
+
+def test_a_truncated_archive_gives_what_it_holds(tmp_path):
+    path = fif(tmp_path, "run_raw.fif.gz")
+    path.write_bytes(path.read_bytes()[:-400])
+    recording = read_recording(path)
+    np.testing.assert_allclose(recording.samples, VALUES[:200], rtol=1e-6)
+    assert "truncated" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("stray", [0, 4])
+def test_a_directory_may_list_only_real_tags(tmp_path, stray):
+    path = fif(tmp_path)
+    content, entries, place = bytearray(path.read_bytes()), b"", 0
+    while place < len(content):
+        entries += content[place : place + 12] + struct.pack(">i", place + stray)
+        place += 16 + struct.unpack_from(">i", content, place + 8)[0]
+    struct.pack_into(">i", content, 52, len(content))
+    path.write_bytes(content + struct.pack(">4i", 102, 32, len(entries), -1) + entries)
+    if stray:
+        with pytest.raises(RecordingError, match="directory"):
+            read_recording(path)
+    else:
+        assert len(read_recording(path).times) == 300
+        path.write_bytes(content[:-500])
+        assert len(read_recording(path).times) == 200

@@ -60,8 +60,8 @@ def test_brainamp(tmp_path, dtype, scale, has_stream):
 @pytest.mark.parametrize("unit", ["volts", "0", ""])
 def test_volts_become_microvolts(tmp_path, unit):
     channels = labelled("C3", "Cz", "C4", more=f"<unit>{unit}</unit>")
-    recording = read_recording(xdf(tmp_path, xdf_stream(1, "amplifier", VALUES * 1e-6, STAMPS, channels=channels)))
-    np.testing.assert_allclose(recording.samples, VALUES, rtol=1e-5)
+    recording = read_recording(xdf(tmp_path, xdf_stream(1, "amplifier", VALUES * 1e-7, STAMPS, channels=channels)))
+    np.testing.assert_allclose(recording.samples, VALUES / 10, rtol=1e-5)
     assert bool(recording.warnings) == (not unit)
 
 
