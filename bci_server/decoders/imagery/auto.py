@@ -1,12 +1,40 @@
-"""The default imagery decoder."""
+"""The default imagery decoder: many views of each window, weighed by how well they explain the labels."""
 
 from bci_server.decoders.imagery.motor import motor_channels
-from bci_server.decoders.imagery.tsm import Tsm
+from bci_server.decoders.imagery.multiview import Multiview
+from bci_server.decoders.imagery.views import Plan
+from bci_server.decoders.options import option
+from bci_server.dsp.filters import Band
+
+_RHYTHMS = (Band(8, 30), Band(8, 13), Band(10, 14), Band(13, 30))
+_BELOW_ALPHA = Band(1, 8, 2)
+_MOTOR_DIMENSIONS = 16
+_HEAD_DIMENSIONS = 32
+_SLOW = 3.0
+_EARLY = 1.0
+_LOW = 1.5
 
 
-class ImageryAuto(Tsm):
+class ImageryAuto(Multiview):
     name = "auto"
-    summary = "The tangent space of the motor channels."
+    summary = "Several bands, regions and stretches of time, each weighed by what it tells about this person."
 
-    def choose_channels(self) -> tuple[str, ...]:
-        return tuple(self.task.channels[index] for index in motor_channels(self.task.channels))
+    cue_locked: bool = option(
+        True, "In trials that fill the window, also use what follows the cue: slow potentials, and with them the gaze."
+    )
+
+    @property
+    def _cued(self) -> bool:
+        return self.cue_locked and self.task.window_samples == self.task.span_samples
+
+    def plans(self) -> list[Plan]:
+        plans = [Plan(band, most_dimensions=_HEAD_DIMENSIONS) for band in _RHYTHMS]
+        plans.append(Plan(_BELOW_ALPHA, most_dimensions=_HEAD_DIMENSIONS, prior=_LOW))
+        if len(motor_channels(self.task.channels)) < len(self.task.channels):
+            plans += [Plan(band, motor=True, most_dimensions=_MOTOR_DIMENSIONS) for band in _RHYTHMS]
+        if self._cued and _EARLY:
+            plans.append(Plan(_RHYTHMS[0], motor=True, early=True, most_dimensions=_MOTOR_DIMENSIONS, prior=_EARLY))
+        return plans
+
+    def slow_prior(self) -> float:
+        return _SLOW if self._cued else 0.0

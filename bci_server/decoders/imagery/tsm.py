@@ -1,34 +1,24 @@
 """Covariances in the tangent space at their mean, under a linear head."""
 
-import numpy as np
-
-from bci_server.core.arrays import FloatArray, IntArray
-from bci_server.decoders.base import Decoder
-from bci_server.decoders.imagery.covariance import sample_covariances, shrink
-from bci_server.decoders.imagery.tangent import inverse_root, riemann_mean, tangent_vectors
-from bci_server.decoders.imagery.windows import window_covariances
+from bci_server.decoders.imagery.motor import motor_channels
+from bci_server.decoders.imagery.multiview import Multiview
+from bci_server.decoders.imagery.views import Plan
+from bci_server.decoders.options import option
 from bci_server.dsp.filters import Band
 
+_BANK = (Band(8, 13), Band(13, 20), Band(20, 30))
 
-class Tsm(Decoder):
+
+class Tsm(Multiview):
     name = "tsm"
-    kind = "imagery"
-    summary = "Covariances in the tangent space, under a linear head."
+    summary = "Covariances in the tangent space, under a linear head. Fast, and follows a drifting signal."
 
-    def bands(self) -> tuple[Band, ...]:
-        return (Band(8, 30),)
+    filter_bank: bool = option(False, "Look at 8–13, 13–20 and 20–30 Hz apart, in place of 8–30 Hz.")
+    motor_only: bool = option(False, "Use only the electrodes over the motor cortex.")
 
-    def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
-        covariances = shrink(window_covariances(trials[:, 0], self.task.window_samples), 0.01)
-        self.whitener_ = inverse_root(riemann_mean(covariances.mean(axis=1)))
-        features = tangent_vectors(covariances, self.whitener_)
-        targets = np.eye(self.task.class_count)[np.repeat(labels, features.shape[1])]
-        features = features.reshape(len(targets), -1)
-        centre = features.mean(axis=0)
-        gram = (features - centre) @ (features - centre).T
-        self.weights_ = (features - centre).T @ np.linalg.solve(shrink(gram, 0.3), targets - targets.mean(axis=0))
-        self.bias_ = -centre @ self.weights_
+    def plans(self) -> list[Plan]:
+        return [Plan(band, self.motor_only) for band in (_BANK if self.filter_bank else (Band(8, 30),))]
 
-    def scores(self, windows: FloatArray) -> FloatArray:
-        covariances = shrink(sample_covariances(windows[:, 0]), 0.01)
-        return tangent_vectors(covariances, self.whitener_) @ self.weights_ + self.bias_
+    def choose_channels(self) -> tuple[str, ...]:
+        names = self.task.channels
+        return tuple(names[index] for index in motor_channels(names)) if self.motor_only else names
