@@ -4,17 +4,16 @@ from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from math import ceil
 from statistics import fmean
 
 from bci_server.control.itr import bits_per_minute
 from bci_server.core.events import Decision, Event, Mode, Prediction
-from bci_server.core.markers import Marker
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, silent
 from bci_server.core.signal import Recording
 from bci_server.pipeline.model import Model
 from bci_server.pipeline.pipeline import DEFAULT_HOP_SECONDS, Pipeline
-from bci_server.pipeline.playback import playback
 
 
 @dataclass(frozen=True)
@@ -57,14 +56,14 @@ def run(
     """All the events of one recording."""
     pipeline = Pipeline(model, recording.info, mode, hop_seconds)
     events: list[Event] = []
-    done = 0
-    for item in playback(recording):
-        if isinstance(item, Marker):
-            events += pipeline.mark(item)
-        else:
-            events += pipeline.feed(item)
-            done += len(item.times)
-            progress(done / len(recording.times), recording.info.name)
+    markers = deque(sorted(recording.markers, key=lambda marker: marker.time))
+    for chunk in recording.chunks(ceil(recording.info.sample_rate)):
+        while markers and markers[0].time <= chunk.times[-1]:
+            events += pipeline.mark(markers.popleft())
+        events += pipeline.feed(chunk)
+        progress(float(chunk.times[-1] / max(recording.times[-1], 1e-9)), recording.info.name)
+    for marker in markers:
+        events += pipeline.mark(marker)
     return events + pipeline.finish()
 
 

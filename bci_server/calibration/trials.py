@@ -3,17 +3,16 @@
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
 from bci_server.core.arrays import FloatArray, IntArray
-from bci_server.core.markers import Marker
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, silent
 from bci_server.core.signal import Recording, Reference
 from bci_server.decoders.base import Decoder
 from bci_server.pipeline.frontend import Frontend
-from bci_server.pipeline.playback import playback
 from bci_server.pipeline.wiring import reference_for
 
 
@@ -30,8 +29,8 @@ class Trials:
 def count_trials(recording: Recording, paradigm: Paradigm) -> Counter[str]:
     """The labelled markers whose task span was recorded."""
     last = recording.times[-1] + 1.5 / recording.info.sample_rate if len(recording.times) else -np.inf
-    whole = (marker for marker in recording.markers if 0 <= marker.time <= last - paradigm.task_seconds[1])
-    return Counter(paradigm.labels[index] for m in whole if (index := paradigm.class_of(m.text)) is not None)
+    trials = paradigm.labelled_trials(recording.markers)
+    return Counter(paradigm.labels[label] for onset, label in trials if 0 <= onset <= last - paradigm.task_seconds[1])
 
 
 def cut_trials(
@@ -50,14 +49,10 @@ def cut_trials(
     dropped: Counter[str] = Counter()
     for session, recording in enumerate(recordings):
         frontend = Frontend(recording.info, decoder, notches, reference_for(recording.info, reference))
-        waiting: deque[tuple[float, int]] = deque()
+        waiting = deque(task.paradigm.labelled_trials(recording.markers))
         running: deque[tuple[int, str | None, int]] = deque()
-        for item in playback(recording):
-            if isinstance(item, Marker):
-                if (label := task.paradigm.class_of(item.text)) is not None:
-                    waiting.append((item.time, label))
-                continue
-            for _ in frontend.feed(item):
+        for chunk in recording.chunks(ceil(recording.info.sample_rate)):
+            for _ in frontend.feed(chunk):
                 while waiting and (found := frontend.locate(waiting[0][0])):
                     running.append((*found, waiting.popleft()[1]))
                 while running and running[0][0] + length <= frontend.end:
@@ -68,7 +63,7 @@ def cut_trials(
                     windows[len(labels)] = frontend.window(onset + task.start_samples, onset + length)
                     labels.append(label)
                     sessions.append(session)
-            share = float(item.times[-1] / max(recording.times[-1], 1))
+            share = float(chunk.times[-1] / max(recording.times[-1], 1))
             progress((session + share) / len(recordings), f"filtering {recording.info.name}")
         if waiting or running:
             dropped["the recording ended before the trial did"] += len(waiting) + len(running)

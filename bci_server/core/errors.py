@@ -52,6 +52,15 @@ class LimitExceeded(BciError):
     """The input is larger than a stated limit."""
 
 
+class Unreachable(BciError):
+    """The server does not answer."""
+
+
+def error_named(name: object, detail: str) -> BciError:
+    """An error that has travelled as its class's name and its message."""
+    return next((kind for kind in BciError.__subclasses__() if kind.__name__ == name), BciError)(detail)
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Names for a message: 'O1, Oz and O2', cut short where there are many."""
     words = [str(name) for name in names]

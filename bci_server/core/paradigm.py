@@ -1,12 +1,17 @@
 """The paradigm: what the person does, and what each marker means."""
 
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from bci_server.core.markers import UNLABELLED_TRIAL, marker_key
+from bci_server.core.markers import UNLABELLED_TRIAL, Marker, marker_key
 
 Kind = Literal["ssvep", "imagery"]
+
+VOID_TRIAL = "void-trial"
+_SAME_TIME = 0.001
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,21 @@ class Paradigm:
 
     def starts_trial(self, marker_text: str) -> bool:
         return self.class_of(marker_text) is not None or marker_key(marker_text) == UNLABELLED_TRIAL
+
+    def labelled_trials(self, markers: Iterable[Marker]) -> list[tuple[float, int]]:
+        """The onset and class of each labelled trial that was not withdrawn, in time order."""
+        ordered = sorted(markers, key=lambda marker: marker.time)
+        trials = [(marker.time, self.class_of(marker.text)) for marker in ordered if self.starts_trial(marker.text)]
+        onsets = [onset for onset, _ in trials]
+        withdrawn = {self.withdrawn_by(marker, onsets) for marker in ordered}
+        return [(onset, label) for at, (onset, label) in enumerate(trials) if label is not None and at not in withdrawn]
+
+    def withdrawn_by(self, marker: Marker, onsets: Sequence[float]) -> int | None:
+        """Which of these rising onsets a `void-trial` marker withdraws: that of the trial in hand at its time."""
+        if marker.text.strip() != VOID_TRIAL:
+            return None
+        latest = bisect_right(onsets, marker.time + _SAME_TIME) - 1
+        return latest if latest >= 0 and marker.time <= onsets[latest] + self.task_seconds[1] else None
 
     def to_dict(self) -> dict[str, Any]:
         """The form that a TOML or JSON file has."""

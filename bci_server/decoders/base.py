@@ -79,6 +79,10 @@ class Decoder(_Estimator):
         """The state of one run over a signal."""
         return Scorer(self)
 
+    def uncued(self) -> "Decoder":
+        """This fitted decoder for continuous mode: less what holds only for windows that begin at a cue."""
+        return self
+
     def compact(self) -> "Decoder":
         """The fitted decoder that a model keeps: this one, or its equal on fewer bands or channels."""
         return self
@@ -109,7 +113,10 @@ class Decoder(_Estimator):
         for step, (train, test) in enumerate(validation.folds):
             validation.progress(step / steps, f"fold {step + 1} of {steps - 1}")
             fitted = self.unfitted().fit(trials[train], labels[train], sessions[train])
-            result[test] = fitted.scores_of_cuts(trials[test], validation.cuts)
+            cued = len(validation.cuts) if validation.cued_cuts is None else validation.cued_cuts
+            for decoder, part in ((fitted, slice(cued)), (fitted.uncued(), slice(cued, None))):
+                if validation.cuts[part]:
+                    result[test, part] = decoder.scores_of_cuts(trials[test], validation.cuts[part])
         validation.progress(1 - 1 / steps, "fitting on all trials")
         self.fit(trials, labels, sessions)
         return result

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
-from typing import Any
 
 from bci_server.core.errors import OptionError, suggestion
 from bci_server.core.paradigm import Kind
@@ -45,6 +44,9 @@ _BUILTIN: dict[Kind, dict[str, str]] = {
     },
 }
 
+# Parts of other decoders, which a model file names but a user does not choose.
+_UNLISTED = {"rereferenced": "bci_server.decoders.imagery.selection:Rereferenced"}
+
 
 @cache
 def _plugins() -> dict[str, type[Decoder]]:
@@ -65,6 +67,8 @@ def decoder_names(kind: Kind) -> list[str]:
 
 
 def decoder_class(name: str, kind: Kind) -> type[Decoder]:
+    if name in _UNLISTED:
+        return resolve_name(_UNLISTED[name])
     if name in _BUILTIN[kind]:
         return resolve_name(f"bci_server.decoders.{kind}.{_BUILTIN[kind][name]}")
     names = decoder_names(kind)
@@ -79,24 +83,3 @@ def create_decoder(name: str, task: Task, options: Mapping[str, object] | None =
     chosen = decoder_class(name, task.paradigm.kind)
     chosen.check(task.paradigm)
     return chosen(task, **check_options(options_of(chosen), options or {}, f"The decoder '{name}'"))
-
-
-def describe_decoders() -> list[dict[str, Any]]:
-    """Name, kind, summary and options of each. `auto` serves both kinds, so its options name theirs."""
-    auto: dict[str, Any] = {
-        "name": "auto",
-        "kind": "any",
-        "summary": "The best decoder or blend for this person and paradigm, by cross-validation.",
-        "options": {},
-    }
-    described = [auto]
-    for kind in KINDS:
-        for name in decoder_names(kind):
-            each = decoder_class(name, kind)
-            options = {key: value.describe() for key, value in options_of(each).items()}
-            if name != "auto":
-                described.append({"name": name, "kind": kind, "summary": each.summary, "options": options})
-                continue
-            for key, value in options.items():
-                auto["options"][key] = value | {"kind": "any" if key in auto["options"] else kind}
-    return described

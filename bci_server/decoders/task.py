@@ -48,3 +48,4 @@ class Validation:
     cuts: Sequence[tuple[int, int]]
     sessions: IntArray | None = None  # the recording that each trial is from
     progress: Progress = silent
+    cued_cuts: int | None = None  # the first so many begin at a cue, and the rest stand for continuous mode

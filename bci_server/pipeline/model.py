@@ -1,5 +1,6 @@
 """A model: all that the pipeline needs to decode one person."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,18 @@ class Model:
     # JSON values that decoding does not need: who, when, the cross-validated scores, and what the report shows.
     details: dict[str, Any] = field(default_factory=dict)
 
+    @classmethod
+    def from_stored(
+        cls,
+        decoder: Decoder,
+        notches: Sequence[float],
+        reference: Reference,
+        stopping: Mapping[str, Any],
+        intent: Mapping[str, Any],
+    ) -> "Model":
+        """From rules that have been through JSON, which turns tuples into lists."""
+        return cls(decoder, tuple(notches), reference, StoppingRule(**_tupled(stopping)), IntentRule(**_tupled(intent)))
+
     @property
     def paradigm(self) -> Paradigm:
         return self.decoder.task.paradigm
@@ -36,3 +49,7 @@ class Model:
             "reference": self.reference,
             "modes": ["fixed", "early"] + ([] if self.decoder.needs_onset else ["continuous"]),
         }
+
+
+def _tupled(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}

@@ -39,7 +39,7 @@ class Pipeline:
         check_mode(model, mode, hop_seconds)
         self._paradigm = model.paradigm
         self._frontend = Frontend(info, model.decoder, model.notches, reference_for(info, model.reference))
-        self._scorer = model.decoder.scorer()
+        self._scorer = (model.decoder.uncued() if mode == "continuous" else model.decoder).scorer()
         self._mode = (
             ContinuousMode(model, self._frontend, self._scorer, hop_seconds)
             if mode == "continuous"
@@ -54,10 +54,16 @@ class Pipeline:
 
     def mark(self, marker: Marker) -> list[Event]:
         """A marker may come before its samples, or seconds after. Only its time reaches the decoder."""
-        if isinstance(self._mode, TrialMode) and isfinite(marker.time) and self._paradigm.starts_trial(marker.text):
+        if not isinstance(self._mode, TrialMode) or not isfinite(marker.time):
+            return []
+        if self._paradigm.starts_trial(marker.text):
             self._mode.begin(marker.time)
             return self._mode.advance()
-        return []
+        onsets = self._mode.open_onsets
+        withdrawn = self._paradigm.withdrawn_by(marker, onsets)
+        if withdrawn is None:
+            return []
+        return self._mode.abandon([onsets[withdrawn]], marker.time, "the trial was withdrawn")
 
     def feed(self, chunk: Chunk, stale_before: float = -inf, filtered: Callable[[], None] | None = None) -> list[Event]:
         """In continuous mode, windows that end before `stale_before` are skipped and counted. `filtered` is called
@@ -80,4 +86,6 @@ class Pipeline:
 
     def finish(self, reason: str = "the signal ended before the trial did") -> list[Event]:
         """A decision without a label for each trial still open."""
-        return self._mode.abandon(max(self._newest, 0.0), reason) if isinstance(self._mode, TrialMode) else []
+        if not isinstance(self._mode, TrialMode):
+            return []
+        return self._mode.abandon(self._mode.open_onsets, max(self._newest, 0.0), reason)

@@ -50,10 +50,15 @@ class TrialMode:
             events += self._look_at(trial)
         return events
 
-    def abandon(self, time: float, reason: str) -> list[Event]:
-        """End every open trial without a label."""
-        onsets = sorted([trial.onset for trial in self._running] + self._waiting)
-        self._running, self._waiting = [], []
+    @property
+    def open_onsets(self) -> list[float]:
+        return sorted([trial.onset for trial in self._running] + self._waiting)
+
+    def abandon(self, onsets: list[float], time: float, reason: str) -> list[Event]:
+        """End these open trials without a label."""
+        ended = set(onsets)
+        self._running = [trial for trial in self._running if trial.onset not in ended]
+        self._waiting = [onset for onset in self._waiting if onset not in ended]
         return [Decision(time, None, 0.0, onset, 0.0, reason) for onset in onsets]
 
     def _look_at(self, trial: _Trial) -> list[Event]:
