@@ -1,0 +1,204 @@
+"""One calibration: its recordings, the headset that it collects from, and its training."""
+
+import asyncio
+import logging
+from collections import Counter
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from bci_server.calibration.counts import require_trials
+from bci_server.core.errors import BciError, Conflict, NotFound, StorageError, listing
+from bci_server.core.paradigms import parse_paradigm
+from bci_server.engine.headset import Collection, Headset
+from bci_server.engine.jobs import Jobs
+from bci_server.engine.link import Message
+from bci_server.storage.calibrations import CalibrationEntry, RecordingEntry, State, files_of
+from bci_server.storage.data_dir import DataDirectory
+from bci_server.storage.files import new_id, writing
+from bci_server.storage.models import ModelShelf
+
+log = logging.getLogger(__name__)
+
+_INTERRUPTED = "The server stopped during training. Every trial is kept: train again."
+_LAST_TRIAL_SECONDS = 1.0
+
+
+class Calibration:
+    def __init__(
+        self,
+        calibration_id: str,
+        entry: CalibrationEntry,
+        recordings: list[RecordingEntry],
+        data: DataDirectory,
+        jobs: Jobs,
+        shelf: ModelShelf,
+    ) -> None:
+        self.id, self.entry, self.paradigm = calibration_id, entry, parse_paradigm(entry.paradigm)
+        self.folder = data.calibrations / calibration_id
+        self._recordings = {recording.id: recording for recording in recordings}
+        self._data, self._jobs, self._shelf = data, jobs, shelf
+        self._headset: Headset | None = None
+        self._training: asyncio.Task[None] | None = None
+        self._progress, self._stage = float(entry.state == "done"), ""
+        self._changing = asyncio.Lock()
+        if entry.state == "training":
+            entry.state, entry.error = "failed", _INTERRUPTED
+
+    @property
+    def trials(self) -> dict[str, int]:
+        recordings = self._recordings.values()
+        return {label: sum(each.trials.get(label, 0) for each in recordings) for label in self.paradigm.labels}
+
+    def describe(self) -> Message:
+        return {
+            "id": self.id,
+            **asdict(self.entry),
+            "trials": self.trials,
+            "progress": self._progress,
+            "stage": self._stage,
+            "headset": self._headset.id if self._headset else None,
+            "recordings": [asdict(recording) for recording in self._recordings.values()],
+        }
+
+    async def collect_from(self, headset: Headset) -> None:
+        async with self._changing:
+            self._refuse_while_training()
+            await self._detach()
+            order = {"folder": str(self.folder), "paradigm": self.entry.paradigm}
+            await headset.collect(self.id, Collection(order, self._receive))
+            self._headset = headset
+            await self._enter("collecting")
+
+    async def add_upload(self, staged: Path, entry: RecordingEntry) -> None:
+        """Take over a folder whose `files` have been uploaded."""
+        self._refuse_while_training()
+        examined = await self._jobs.run("examine_upload", folder=staged, entry=entry, paradigm=self.paradigm)
+        async with self._changing:
+            self._refuse_while_training()
+            with writing("the upload"):
+                staged.rename(self.folder / entry.id)
+            self._recordings[entry.id] = RecordingEntry(**examined)
+            await self._enter("collecting")
+
+    def recording(self, recording_id: str) -> RecordingEntry:
+        if recording_id not in self._recordings:
+            raise NotFound(
+                f"This calibration has no recording '{recording_id:.64}'. It has: {listing(self._recordings)}."
+            )
+        return self._recordings[recording_id]
+
+    def file(self, recording_id: str, name: str) -> Path:
+        recording = self.recording(recording_id)
+        path = files_of(self.folder, recording.id) / name
+        if name not in recording.files or not path.is_file():
+            raise NotFound(f"This recording has no file '{name:.80}'. It has: {listing(recording.files)}.")
+        return path
+
+    async def delete_recording(self, recording_id: str) -> None:
+        """Collection goes on, into a new file."""
+        async with self._changing:
+            self._refuse_while_training()
+            self.recording(recording_id)
+            headset = self._headset
+            await self._detach()
+            await asyncio.to_thread(self._data.remove, self.folder / recording_id)
+            del self._recordings[recording_id]
+        if headset:
+            await self.collect_from(headset)
+
+    async def delete(self) -> None:
+        async with self._changing:
+            await self.cancel()
+            await self._detach()
+            await asyncio.to_thread(self._data.remove, self.folder)
+
+    async def train(
+        self, decoder: str, window_seconds: float | None, options: dict[str, Any], start_from: str | None
+    ) -> None:
+        """What can be refused at once is, and collection then goes on."""
+        async with self._changing:
+            self._refuse_while_training()
+            earlier = self._shelf.path(start_from) if start_from else None
+            request = {
+                "paradigm": self.paradigm,
+                "decoder": decoder,
+                "window_seconds": window_seconds,
+                "options": options,
+            }
+            await self._require_trials(decoder, await self._jobs.run("trials_needed", None, **request))
+            await self._detach()
+            await self._enter("training")
+            self._stage = "waiting for a free core"
+            self._training = asyncio.create_task(
+                self._train(request | {"start_from": earlier, "user": self.entry.user})
+            )
+
+    async def cancel(
+        self, why: str = "Training was cancelled. Every trial is kept: train again when you like."
+    ) -> None:
+        if (training := self._training) and not training.done():
+            training.cancel()
+            await asyncio.wait([training])
+            if self.entry.state == "training":
+                await self._enter("failed", why)
+
+    async def close(self) -> None:
+        await self.cancel(_INTERRUPTED)
+
+    async def _require_trials(self, decoder: str, needed: int) -> None:
+        for _ in range(20):
+            if min(self.trials.values()) >= needed or not self._headset:
+                break
+            await asyncio.sleep(_LAST_TRIAL_SECONDS / 20)  # the last trial may be on its way to the disk
+        ignored = sum((Counter(each.ignored_markers) for each in self._recordings.values()), Counter[str]())
+        require_trials(decoder, needed, self.paradigm, self.trials, ignored)
+
+    async def _train(self, request: Message) -> None:
+        def progress(share: float, stage: str) -> None:
+            self._progress, self._stage = max(self._progress, min(share, 0.99)), stage
+
+        recordings = list(self._recordings.values())
+        # A recording with no trial serves only a decoder that needs none, which takes its channels from it.
+        useful = [each for each in recordings if each.trials] or recordings[-1:]
+        sources = [(files_of(self.folder, each.id) / name, each) for each in useful for name in each.main_files]
+        out, model = self._data.scratch(), new_id()
+        try:
+            summary = await self._jobs.run("train_model", progress, sources=sources, out=out, **request)
+            self._shelf.adopt(model, out, summary)
+        except BciError as error:
+            await self._enter("failed", str(error))
+        else:
+            self.entry.model = model
+            await self._enter("done")
+        finally:
+            out.unlink(missing_ok=True)
+
+    async def _enter(self, state: State, error: str | None = None) -> None:
+        entry = replace(self.entry, state=state, error=error)
+        try:
+            await asyncio.to_thread(entry.save, self.folder)
+        except StorageError as problem:
+            entry.error = error or str(problem)
+        self.entry, self._progress, self._stage = entry, float(state == "done"), ""
+        log.info("Calibration %s", state, extra={"calibration": self.id, "detail": entry.error})
+
+    def _refuse_while_training(self) -> None:
+        if self.entry.state == "training":
+            raise Conflict("This calibration is being trained. Wait until it is done, or cancel it.")
+
+    async def _detach(self) -> None:
+        if headset := self._headset:
+            await headset.end_collection(self.id)
+            self._headset = None
+
+    def _receive(self, message: Message) -> None:
+        if message["type"] == "collected":
+            self._recordings[message["entry"]["id"]] = RecordingEntry(**message["entry"])
+        elif message["type"] == "detached":
+            self._headset = None
+        else:
+            self.entry.error = (
+                f"Recording has stopped; the trials so far are kept. {message['detail']} "
+                f"Then continue with PUT /v1/calibrations/{self.id}/headset."
+            )

@@ -1,0 +1,139 @@
+"""In a headset's process: a calibration's signal and markers on their way to the disk."""
+
+import threading
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict
+from math import inf
+from pathlib import Path
+from queue import SimpleQueue
+
+from bci_server.core.errors import StorageError
+from bci_server.core.markers import Marker
+from bci_server.core.paradigm import Paradigm
+from bci_server.core.signal import Chunk, SignalInfo
+from bci_server.engine.link import ChildEnd
+from bci_server.recordings import XdfWriter
+from bci_server.storage.calibrations import RecordingEntry, files_of
+from bci_server.storage.files import writing
+
+_FILE = "recording.xdf"
+_BATCH_SECONDS = 0.25
+_MOST_BATCHES_WAITING = 240
+_MOST_IGNORED = 20
+_MARGIN_SECONDS = 0.03  # the resampler reads a little past a trial's end
+
+_Batch = tuple[list[Chunk | Marker], dict[str, int], dict[str, int]]
+
+
+class Collector:
+    """A trial is reported only once it is on the disk. A thread writes, so a slow disk delays no prediction."""
+
+    def __init__(
+        self, link: ChildEnd, folder: Path, paradigm: Paradigm, info: SignalInfo, lead_in: Iterable[Chunk]
+    ) -> None:
+        self.folder, self.paradigm = folder, paradigm
+        self._link, self._info = link, info
+        self._batch: list[Chunk | Marker] = []
+        self._batches: SimpleQueue[_Batch | None] = SimpleQueue()
+        self._markers: list[Marker] = []
+        self._open: list[float] = []
+        self._ignored: Counter[str] = Counter()
+        self._spans: list[list[float]] = []  # the unbroken stretches of signal
+        self._handed_at = -inf
+        self._news = True
+        self._failed = False
+        for chunk in lead_in:
+            self.add_chunk(chunk)
+        self._thread = threading.Thread(target=self._write_all, daemon=True)
+        self._thread.start()
+
+    @property
+    def has_open_trials(self) -> bool:
+        return bool(self._open)
+
+    @property
+    def is_writing(self) -> bool:
+        return self._thread.is_alive()
+
+    def add_chunk(self, chunk: Chunk) -> None:
+        self._batch.append(chunk)
+        if chunk.follows_gap or not self._spans:
+            self._spans.append([float(chunk.times[0]), 0.0])
+        self._spans[-1][1] = float(chunk.times[-1])
+
+    def add_marker(self, marker: Marker) -> None:
+        self._batch.append(marker)
+        self._markers.append(marker)
+        if self.paradigm.class_of(marker.text) is not None:
+            self._open.append(marker.time)
+            return
+        self._news = True
+        if marker.text[:80] in self._ignored or len(self._ignored) < _MOST_IGNORED:
+            self._ignored[marker.text[:80]] += 1
+
+    def hand_over(self, now: float) -> None:
+        """Pass on what has gathered, if a trial has ended or it is time."""
+        ended_by = self._spans[-1][1] - self.paradigm.task_seconds[1] - _MARGIN_SECONDS if self._spans else -inf
+        if self._open and min(self._open) <= ended_by:
+            self._open, self._news = [onset for onset in self._open if onset > ended_by], True
+        if self._news or now >= self._handed_at + _BATCH_SECONDS:
+            self._pass_on()
+            self._handed_at = now
+
+    def close(self) -> None:
+        """`is_writing` turns false when all is on the disk."""
+        self._news = True
+        self._pass_on()
+        self._batches.put(None)
+
+    def _pass_on(self) -> None:
+        if self._batches.qsize() > _MOST_BATCHES_WAITING:
+            self._fail("The disk is too slow for this signal. Choose a data directory on a faster one.")
+        if self._news:
+            self._counts = self._count()
+        if not self._failed:
+            self._batches.put((self._batch, self._counts, dict(self._ignored)))
+        self._batch, self._news = [], False
+
+    def _count(self) -> dict[str, int]:
+        length = self.paradigm.task_seconds[1] - 1.5 / self._info.sample_rate
+        return dict(
+            Counter(
+                self.paradigm.labels[label]
+                for onset, label in self.paradigm.labelled_trials(self._markers)
+                if any(first <= onset and onset + length <= last for first, last in self._spans)
+            )
+        )
+
+    def _fail(self, detail: str) -> None:
+        if not self._failed:
+            self._failed = True
+            self._link.send({"type": "collection_failed", "calibration": self.folder.name, "detail": detail})
+
+    def _write_all(self) -> None:
+        entry, writer, listed = RecordingEntry([_FILE], [_FILE]), None, False
+        folder = files_of(self.folder, entry.id)
+        try:
+            while (batch := self._batches.get()) is not None:
+                items, trials, ignored = batch
+                if writer is None:
+                    with writing("the recording"):
+                        folder.parent.mkdir()  # not its parents: a deleted calibration stays deleted
+                        folder.mkdir()
+                    writer = XdfWriter(folder / _FILE, self._info)
+                for item in items:
+                    writer.write_chunk(item) if isinstance(item, Chunk) else writer.write_marker(item)
+                writer.flush()
+                if (items and not listed) or (trials, ignored) != (entry.trials, entry.ignored_markers):
+                    writer.sync()
+                    entry.trials, entry.ignored_markers, listed = trials, ignored, True
+                    entry.save(folder.parent)
+                    self._link.send({"type": "collected", "calibration": self.folder.name, "entry": asdict(entry)})
+        except StorageError as error:
+            self._fail(str(error))
+        finally:
+            if writer:
+                with suppress(StorageError):
+                    writer.close()

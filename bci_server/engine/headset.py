@@ -1,0 +1,256 @@
+"""A headset, as the server sees it: what it should be doing, and what its process last said."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from bci_server.acquisition.source import SourceSettings
+from bci_server.control.drive import DriveLimits, Steering
+from bci_server.core.errors import BciError, Conflict, LimitExceeded
+from bci_server.core.events import Mode
+from bci_server.core.signal import parse_reference
+from bci_server.engine.drive import Drive
+from bci_server.engine.fanout import Fanout
+from bci_server.engine.link import Message
+from bci_server.engine.processes import Launcher
+from bci_server.engine.settings import HeadsetSettings
+from bci_server.engine.supervisor import Supervisor
+
+log = logging.getLogger(__name__)
+
+_MOST_COLLECTIONS = 8
+
+
+@dataclass
+class DecoderChoice:
+    model: Message  # as the shelf describes it
+    path: Path
+    mode: Mode
+    hop_seconds: float
+    error: str | None = None
+
+    @property
+    def order(self) -> Message:
+        return {"path": str(self.path), "mode": self.mode, "hop_seconds": self.hop_seconds}
+
+    @property
+    def steering(self) -> Steering:
+        classes = self.model["paradigm"]["classes"]
+        idle = next((each["label"] for each in classes if each.get("idle")), None)
+        labels = tuple(each["label"] for each in classes)
+        return Steering(labels, idle, self.mode == "continuous", self.hop_seconds, self.model["window_seconds"])
+
+
+@dataclass
+class Collection:
+    order: Message
+    receive: Callable[[Message], None]  # gets `collected`, `collection_failed` and `detached`
+
+
+class Headset:
+    def __init__(self, headset_id: str, settings: HeadsetSettings, launcher: Launcher, limits: DriveLimits) -> None:
+        self.id, self.settings = headset_id, settings
+        self.state, self.detail = "connecting", ""
+        self.decoder: DecoderChoice | None = None
+        self.drive = Drive(headset_id, limits)
+        self.fanout = Fanout(lambda: self.state, self._order_traces)
+        source = SourceSettings(
+            **settings.model_dump(include={"stream", "markers", "source_id", "montage", "marker_offset_ms"}),
+            reference=parse_reference(settings.reference),
+        )
+        self._worker = Supervisor(launcher, source, self._receive, self._restore)
+        self._facts: Message = {"sample_rate": None, "channels": [], "amplifier": None, "notes": [], "quality": {}}
+        self._own_counters = Counter(dict.fromkeys(("predictions", "decisions", "unusable"), 0))
+        self._worker_counters: Counter[str] = Counter()
+        self._collections: dict[str, Collection] = {}
+        self._outlet: str | None = None
+        self._changing = asyncio.Lock()
+        self._seq = 0
+
+    async def start(self, wait_for_stream: bool = False) -> None:
+        await self._worker.start(wait_for_stream)
+
+    async def close(self, reason: str) -> None:
+        self.drive.close(reason)
+        await self._worker.stop()
+        self._set_state("lost", reason)
+        self.fanout.close()
+        for collection in self._collections.values():
+            collection.receive({"type": "detached"})
+
+    @property
+    def counters(self) -> dict[str, int]:
+        counters = self._own_counters.copy()
+        counters.update(self._worker_counters)
+        return dict(counters, worker_restarts=self._worker.restarts, dropped_messages=self.fanout.dropped)
+
+    @property
+    def status(self) -> Message:
+        return {"type": "status", "state": self.state, "detail": self.detail}
+
+    def describe(self) -> Message:
+        choice = self.decoder
+        decoder = choice and {"model": choice.model["id"], "mode": choice.mode, "hop_seconds": choice.hop_seconds}
+        return {
+            **self.settings.model_dump(include=set(HeadsetSettings.model_fields)),
+            "id": self.id,
+            "state": self.state,
+            "detail": self.detail,
+            **self._facts,
+            "counters": self.counters,
+            "latency_ms": self.fanout.latency.percentiles(),
+            "decoder": decoder and choice and decoder | {"error": choice.error},
+            "calibrations": list(self._collections),
+            "outlet": self._outlet,
+            "clients": len(self.fanout),
+            "armed": self.drive.armed,
+            "pid": self._worker.pid,
+        }
+
+    async def set_decoder(self, choice: DecoderChoice | None) -> None:
+        """If the new one is refused, the old one runs on. The drive is disarmed either way."""
+        async with self._changing:
+            self.drive.steer_by(None)
+            try:
+                if choice:
+                    await self._worker.request("decode", **choice.order)
+                elif self._worker.is_ready:
+                    await self._worker.request("end_decoding")
+                self.decoder = choice
+            finally:
+                self._steer()
+
+    async def mark(self, text: str, time: float) -> None:
+        await self._worker.request("marker", **self._marker(text, time))
+
+    def mark_soon(self, text: str, time: float) -> None:
+        self._worker.require_ready()
+        self._worker.tell("marker", **self._marker(text, time))
+
+    def _marker(self, text: str, time: float) -> Message:
+        return {"text": text, "time": time - self.settings.marker_offset_ms / 1000}
+
+    async def publish_decisions(self, name: str | None) -> None:
+        await self._worker.request("outlet", name=name, source_id=f"bci-server-{self.id}")
+        self._outlet = name
+
+    async def collect(self, calibration: str, collection: Collection) -> None:
+        if len(self._collections) >= _MOST_COLLECTIONS:
+            raise LimitExceeded(
+                f"{_MOST_COLLECTIONS} calibrations collect from this headset, which is the limit. Train or delete one."
+            )
+        self._collections[calibration] = collection
+        try:
+            await self._worker.request("collect", **collection.order)
+        except BciError:
+            del self._collections[calibration]
+            raise
+
+    async def end_collection(self, calibration: str) -> None:
+        """Returns when every trial is on the disk and reported."""
+        with suppress(Conflict):  # a dead process has nothing left to write
+            await self._worker.request("end_collection", calibration=calibration)
+        self._collections.pop(calibration, None)
+
+    def _steer(self) -> None:
+        self.drive.steer_by(self.decoder.steering if self.decoder and not self.decoder.error else None)
+
+    def _order_traces(self) -> None:
+        self._worker.tell("traces", on=self.fanout.wants("signal"))
+
+    async def _restore(self) -> None:
+        """Give a new process the work of the old one."""
+        self._order_traces()
+        self._worker.tell("outlet", name=self._outlet, source_id=f"bci-server-{self.id}")
+        for collection in list(self._collections.values()):
+            try:
+                await self._worker.request("collect", **collection.order)
+            except BciError as error:
+                collection.receive({"type": "collection_failed", "detail": str(error)})
+        async with self._changing:
+            try:
+                if self.decoder:
+                    await self._worker.request("decode", **self.decoder.order, resuming=True)
+            except BciError as error:
+                self._on_decoder_state({"error": str(error)})
+
+    def _set_state(self, state: str, detail: str) -> None:
+        if (state, detail) != (self.state, self.detail):
+            self.state, self.detail = state, detail
+            self.fanout.publish(self.status)
+            log.info("Headset %s", state, extra={"headset": self.id, "detail": detail})
+
+    def _warn(self, detail: str) -> None:
+        self.fanout.publish(self.status | {"detail": detail})
+        log.warning(detail, extra={"headset": self.id})
+
+    def _receive(self, message: Message) -> None:
+        getattr(self, f"_on_{message['type']}")(message)
+
+    def _on_prediction(self, message: Message) -> None:
+        self._publish_event(message, timed=True)
+        self._own_counters["predictions"] += 1
+        self._own_counters["unusable"] += "unusable" in message
+        self.drive.predicted(message)
+
+    def _on_decision(self, message: Message) -> None:
+        self._publish_event(message, timed=False)
+        self._own_counters["decisions"] += 1
+
+    def _publish_event(self, message: Message, timed: bool) -> None:
+        self._seq = message["seq"] = self._seq + 1
+        self.fanout.publish(message, timed)
+
+    def _on_pulse(self, message: Message) -> None:
+        self.drive.samples_arrived(message["received"])
+
+    def _on_status(self, message: Message) -> None:
+        self._set_state(message["state"], message["detail"])
+        if self.state != "streaming":
+            self._facts["quality"] = {}
+        if self.state == "lost":
+            self.drive.fault(f"no samples: the stream was lost ({self.detail})")
+
+    def _on_refused(self, message: Message) -> None:
+        self._set_state(self.state, message["detail"])
+
+    def _on_died(self, message: Message) -> None:
+        self.drive.fault("the headset's worker process died")
+        self._own_counters.update(self._worker_counters)
+        self._worker_counters = Counter()
+        self._set_state("lost", "the headset's worker process died, and is being restarted")
+
+    def _on_connected(self, message: Message) -> None:
+        self._facts |= {key: value for key, value in message.items() if key != "type"}
+
+    def _on_facts(self, message: Message) -> None:
+        self._worker_counters = Counter(message.pop("counters"))
+        self._on_connected(message)
+        if self.fanout.wants("latency"):
+            self.fanout.publish({"type": "latency", "latency_ms": self.fanout.latency.percentiles()})
+
+    def _on_quality(self, message: Message) -> None:
+        self._facts["quality"] = message["channels"]
+        self.fanout.publish(message)
+
+    def _on_signal(self, message: Message) -> None:
+        self.fanout.publish(message)
+
+    def _on_decoder_state(self, message: Message) -> None:
+        if self.decoder:
+            self.decoder.error = message["error"]
+            self._steer()
+        if message["error"]:
+            self._warn(f"Decoding has stopped. {message['error']}")
+
+    def _on_collected(self, message: Message) -> None:
+        if collection := self._collections.get(message["calibration"]):
+            collection.receive(message)
+
+    def _on_collection_failed(self, message: Message) -> None:
+        self._on_collected(message)
+        self._warn(f"Calibration {message['calibration']} no longer records. {message['detail']}")

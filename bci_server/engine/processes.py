@@ -1,0 +1,111 @@
+"""Child processes, which start quickly and never outlive the server."""
+
+import asyncio
+import logging
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from importlib import import_module
+from multiprocessing.process import BaseProcess
+from pkgutil import resolve_name
+from queue import SimpleQueue
+from typing import Any
+
+from bci_server.acquisition.lsl import configure as configure_lsl
+from bci_server.engine.link import ChildEnd, Message, ServerEnd
+from bci_server.engine.logs import configure_logging
+from bci_server.engine.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_GRACE_SECONDS = 1.0
+# Forking from a process that has the libraries loaded takes milliseconds, and shares their memory. On macOS the
+# system's own libraries do not survive a fork.
+_FORKS = sys.platform == "linux"
+
+Inbox = SimpleQueue[Message]
+
+
+class Child:
+    def __init__(self, process: BaseProcess, link: ServerEnd) -> None:
+        self.pid, self.link, self._process = process.pid, link, process
+
+    async def stop(self, patience: float = 0.0) -> None:
+        """Give it so long to end by itself, then kill it."""
+        if patience:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.link.closed.wait(), patience)
+        if self._process.is_alive():
+            self._process.kill()
+        self.link.close()
+        await asyncio.to_thread(self._process.join, 5)
+
+
+class Launcher:
+    def __init__(self, settings: Settings) -> None:
+        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+        self._context: Any = multiprocessing.get_context("forkserver" if _FORKS else "spawn")
+        self._common = settings.model_dump(include={"lsl_scope", "lsl_peers", "log_level", "log_format"})
+        self._starter = ThreadPoolExecutor(1, "launcher")
+        if _FORKS:
+            self._context.set_forkserver_preload(["bci_server.engine.preload"])
+            import_module("multiprocessing.forkserver").ensure_running()
+
+    async def start(self, target: str, arguments: Message, receive: Callable[[Message], None]) -> Child:
+        """Run `module:function(link, inbox, **arguments)`, and call `receive` with each message that it sends."""
+        ours, theirs = socket.socketpair()
+        process = self._context.Process(target=_child_main, args=(target, theirs, self._common, arguments))
+        loop = asyncio.get_running_loop()
+
+        def launch() -> None:
+            with theirs:
+                process.start()
+
+        try:
+            await asyncio.shield(loop.run_in_executor(self._starter, launch))
+            _, link = await loop.create_connection(lambda: ServerEnd(receive), sock=ours)
+        except BaseException:
+            ours.close()  # which ends the child, if it has started
+            raise
+        return Child(process, link)
+
+    def close(self) -> None:
+        self._starter.shutdown()
+        for process in multiprocessing.active_children():
+            process.kill()
+            process.join(5)
+        # Left alone, multiprocessing's two helpers end a moment after we do. It has no public way to wait for them.
+        for module, name in (("forkserver", "_forkserver"), ("resource_tracker", "_resource_tracker")):
+            helper = getattr(sys.modules.get(f"multiprocessing.{module}"), name, None)
+            with suppress(AttributeError, OSError):
+                helper._stop()  # type: ignore[union-attr]
+
+
+def _child_main(target: str, connection: socket.socket, common: Message, arguments: Message) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the server stops us in order
+    configure_logging(common["log_level"], common["log_format"])
+    link, inbox = ChildEnd(connection), Inbox()
+
+    def listen() -> None:
+        for message in link:
+            inbox.put(message)
+        inbox.put({"op": "stop"})
+        time.sleep(_GRACE_SECONDS)
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        configure_lsl(common["lsl_scope"], common["lsl_peers"])
+        resolve_name(target)(link, inbox, **arguments)
+    except Exception:
+        log.exception("A child process failed", extra={"target": target})
+        os._exit(1)
+    os._exit(0)  # liblsl's threads can hold up an orderly exit

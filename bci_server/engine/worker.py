@@ -1,0 +1,229 @@
+"""A headset's process: one thread blocks on the inlet, decodes, sends, and only then does everything else."""
+
+import gc
+import time
+from collections import Counter
+from math import inf
+from pathlib import Path
+
+from bci_server.acquisition.lsl import clock
+from bci_server.acquisition.outlets import MarkerOutlet
+from bci_server.acquisition.source import Source, SourceSettings
+from bci_server.core.errors import BciError
+from bci_server.core.events import Mode
+from bci_server.core.markers import UNLABELLED_TRIAL, Marker
+from bci_server.core.paradigms import parse_paradigm
+from bci_server.core.signal import Chunk
+from bci_server.engine.collections import Collections
+from bci_server.engine.decoding import Decoding
+from bci_server.engine.history import History
+from bci_server.engine.link import ChildEnd, Message, error_fields
+from bci_server.engine.monitor import QUALITY_SECONDS, Traces, describe_channels, quality_message
+from bci_server.engine.processes import Inbox
+from bci_server.pipeline.model import Model
+from bci_server.storage.model_file import load_model
+
+_CONNECT_SECONDS = 3.0
+_PULSE_SECONDS = 0.05
+_TRACE_SECONDS = 0.1
+_REPORT_SECONDS = 1.0
+_LEAD_IN_SECONDS = 3.0
+
+
+def run_worker(link: ChildEnd, inbox: Inbox, settings: SourceSettings, keep_trying: bool) -> None:
+    while True:
+        source = Source(settings)
+        try:
+            source.connect(_CONNECT_SECONDS)
+            break
+        except BciError as error:
+            link.send({"type": "refused", **error_fields(error)})
+            if not keep_trying:
+                return
+            time.sleep(0.5)
+    Worker(link, inbox, source).run()
+
+
+class Worker:
+    def __init__(self, link: ChildEnd, inbox: Inbox, source: Source) -> None:
+        self._link, self._inbox, self._source = link, inbox, source
+        self._info, self._status = source.info, ("", "")
+        self._history = History(self._info.sample_rate)
+        self._wanted: tuple[Model, Mode, float] | None = None
+        self._decoding: Decoding | None = None
+        self._traces: Traces | None = None
+        self._outlet: MarkerOutlet | None = None
+        self._collections = Collections(link)
+        self._counters = Counter(dict.fromkeys(("markers", "ignored_markers", "skipped_windows"), 0))
+        self._due = dict.fromkeys(("pulse", "traces", "report"), -inf)
+        self._running = True
+
+    def run(self) -> None:
+        self._announce()
+        chores_at = -inf
+        while self._running:
+            chunk = self._source.read()
+            if self._source.info is not self._info:
+                self._rebind()
+            for marker in self._source.markers():
+                self._mark(marker)
+            sent = chunk is not None and self._take(chunk)
+            # Just after a prediction, the cores belong to the server and its clients.
+            if (now := clock()) > chores_at + 0.1 or not sent:
+                chores_at = now
+                self._chores(now)
+        self._collections.close()
+
+    def _take(self, chunk: Chunk) -> bool:
+        received = self._source.received_at
+        messages = self._decoding.feed(chunk, received) if self._decoding else []
+        if self._is_due("pulse", _PULSE_SECONDS, received):
+            self._publish([*messages, {"type": "pulse", "received": received}])
+        else:
+            self._publish(messages)
+        self._history.add(chunk)
+        for collector in self._collections:
+            collector.add_chunk(chunk)
+        if self._traces:
+            self._traces.add(chunk)
+        return bool(messages)
+
+    def _publish(self, messages: list[Message]) -> None:
+        if messages:
+            self._link.send(*messages)
+        if self._outlet:
+            for message in messages:
+                if message["type"] == "decision" and message["label"] is not None:
+                    self._outlet.push(message["label"], message["time"])
+
+    def _mark(self, marker: Marker) -> None:
+        paradigms = [collector.paradigm for collector in self._collections]
+        for collector in self._collections:
+            collector.add_marker(marker)
+        if self._decoding:
+            self._publish(self._decoding.mark(marker))
+            paradigms.append(self._decoding.model.paradigm)
+        self._counters["markers"] += 1
+        self._counters["ignored_markers"] += not any(paradigm.starts_trial(marker.text) for paradigm in paradigms)
+
+    def _is_due(self, chore: str, period: float, now: float) -> bool:
+        if now < self._due[chore]:
+            return False
+        self._due[chore] = now + period
+        return True
+
+    def _chores(self, now: float) -> None:
+        source = self._source
+        if (source.state, source.detail) != self._status:
+            self._status = (source.state, source.detail)
+            self._link.send({"type": "status", "state": source.state, "detail": source.detail})
+            if source.state == "lost" and self._decoding:
+                self._publish(self._decoding.finish("the stream was lost"))
+        while not self._inbox.empty():
+            self._obey(self._inbox.get())
+        if self._decoding:
+            self._decoding.pipeline.catch_up()
+        self._collections.tend(now)
+        if self._traces and self._is_due("traces", _TRACE_SECONDS, now) and (traces := self._traces.message()):
+            self._link.send(traces)
+        elif self._is_due("report", _REPORT_SECONDS, now):
+            self._report()
+
+    def _report(self) -> None:
+        counters = self._source.counters | dict(self._counters)
+        counters["skipped_windows"] += self._decoding.skipped if self._decoding else 0
+        facts = {"counters": counters, "notes": self._source.notes, "markers": self._source.marker_stream}
+        self._link.send({"type": "facts", **facts})
+        if self._source.state == "streaming" and (
+            quality := quality_message(self._info, self._history.last(QUALITY_SECONDS))
+        ):
+            self._link.send(quality)
+        else:
+            self._due["report"] -= 0.75 * _REPORT_SECONDS
+
+    def _announce(self) -> None:
+        source = self._source
+        self._link.send(
+            {
+                "type": "connected",
+                "sample_rate": self._info.sample_rate,
+                "channels": describe_channels(self._info),
+                "amplifier": source.amplifier,
+                "source_id": source.source_id,
+                "markers": source.marker_stream,
+                "notes": source.notes,
+            }
+        )
+
+    def _rebind(self) -> None:
+        """The connector came back with other channels, or another rate."""
+        self._info = self._source.info
+        self._history = History(self._info.sample_rate)
+        self._traces = Traces(self._info) if self._traces else None
+        self._announce()
+        self._collections.restart(self._info)
+        self._retire("the stream's channels changed")
+        if self._wanted:
+            self._resume_decoding(*self._wanted)
+
+    def _resume_decoding(self, model: Model, mode: Mode, hop_seconds: float) -> None:
+        """The model is kept even if it does not fit, since the right channels may come back."""
+        self._wanted, problem = (model, mode, hop_seconds), None
+        try:
+            self._decoding = Decoding(model, self._info, mode, hop_seconds, self._history.last())
+        except BciError as error:
+            problem = str(error)
+        self._link.send({"type": "decoder_state", "error": problem})
+
+    def _retire(self, reason: str, successor: Decoding | None = None) -> None:
+        """Trials in hand pass to the next decoder, if it takes trials."""
+        old, self._decoding = self._decoding, successor
+        if old is None:
+            return
+        self._counters["skipped_windows"] += old.skipped
+        abandoned = old.finish(reason)
+        if successor is None or successor.mode == "continuous":
+            self._publish(abandoned)
+            return
+        for decision in abandoned:
+            self._publish(successor.mark(Marker(decision["onset"], UNLABELLED_TRIAL)))
+
+    def _obey(self, order: Message) -> None:
+        request, operation = order.pop("request", None), order.pop("op")
+        if operation == "end_collection":
+            self._collections.end(order["calibration"], request, clock())  # answered when all is on the disk
+            return
+        try:
+            getattr(self, f"_on_{operation}")(**order)
+            self._link.send({"type": "reply", "request": request})
+        except BciError as error:
+            self._link.send({"type": "reply", "request": request, **error_fields(error)})
+
+    def _on_stop(self) -> None:
+        self._running = False
+
+    def _on_marker(self, text: str, time: float) -> None:
+        self._mark(Marker(time, text))
+
+    def _on_decode(self, path: str, mode: Mode, hop_seconds: float, resuming: bool = False) -> None:
+        model = load_model(path)
+        if resuming:
+            self._resume_decoding(model, mode, hop_seconds)
+        else:
+            self._retire("the model was changed", Decoding(model, self._info, mode, hop_seconds, self._history.last()))
+            self._wanted = (model, mode, hop_seconds)
+        gc.freeze()
+
+    def _on_end_decoding(self) -> None:
+        self._wanted = None
+        self._retire("the decoder was removed")
+
+    def _on_collect(self, folder: str, paradigm: Message) -> None:
+        lead_in = self._history.last(_LEAD_IN_SECONDS)
+        self._collections.begin(Path(folder), parse_paradigm(paradigm), self._info, lead_in)
+
+    def _on_traces(self, on: bool) -> None:
+        self._traces = (self._traces or Traces(self._info)) if on else None
+
+    def _on_outlet(self, name: str | None, source_id: str) -> None:
+        self._outlet = MarkerOutlet(name, source_id) if name else None
