@@ -1,0 +1,192 @@
+"""The server, its headsets and its calibrations, as objects."""
+
+import os
+import ssl
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any, Self
+from urllib.parse import quote
+
+from bci_server.client.connection import Connection
+from bci_server.client.drive import Drive
+from bci_server.client.events import EventStream
+from bci_server.core.errors import CalibrationError, NotFound
+from bci_server.core.events import Mode
+from bci_server.core.paradigm import Paradigm
+from bci_server.core.paradigms import load_paradigm
+from bci_server.core.progress import Progress, silent
+
+_POLL_SECONDS = 0.1
+_BRAINVISION_PARTS = (".vmrk", ".eeg", ".dat")
+
+
+def _opened(path: Path) -> IO[bytes]:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise NotFound(f"Cannot read '{path}': {error.strerror}. Check its path.") from error
+
+
+class _Resource:
+    _collection: str
+
+    def __init__(self, connection: Connection, id: str) -> None:
+        self.id = id
+        self._connection, self._path = connection, f"/v1/{self._collection}/{quote(id, safe='')}"
+
+    def info(self) -> dict[str, Any]:
+        """The resource as the server has it now."""
+        return self._connection.call("GET", self._path)
+
+    def delete(self) -> None:
+        self._connection.call("DELETE", self._path)
+
+
+class Headset(_Resource):
+    _collection = "headsets"
+
+    def decode(self, model: str, mode: Mode, hop_seconds: float | None = None) -> None:
+        self._connection.call("PUT", f"{self._path}/decoder", model=model, mode=mode, hop_seconds=hop_seconds)
+
+    def stop_decoding(self) -> None:
+        self._connection.call("DELETE", f"{self._path}/decoder")
+
+    def mark(self, text: str, time: float | None = None) -> float:
+        """Send a marker, at a time on the server's clock or now. Returns its time."""
+        return self._connection.call("POST", f"{self._path}/markers", text=text, time=time)["time"]
+
+    def events(self, topics: Iterable[str] = ("prediction", "decision", "status")) -> EventStream:
+        wanted = topics if isinstance(topics, str) else ",".join(topics)
+        return EventStream(self._connection, f"{self._path}/events?topics={quote(wanted)}")
+
+    def drive(self, commands: Mapping[str, Mapping[str, float]] | None = None) -> Drive:
+        """Take control of the drive, and arm it if commands are given."""
+        drive = Drive(self._connection.socket(f"{self._path}/drive"))
+        if commands is not None:
+            drive.arm(commands)
+        return drive
+
+    def emergency_stop(self) -> None:
+        self._connection.call("POST", f"{self._path}/stop")
+
+    def publish_decisions(self, name: str | None = None) -> str:
+        """Also as an LSL marker stream, whose name is returned."""
+        return self._connection.call("PUT", f"{self._path}/outlet", name=name)["outlet"]
+
+
+class Calibration(_Resource):
+    _collection = "calibrations"
+
+    def upload(self, *files: str | Path, montage: str | None = None, reference: str | None = None) -> dict[str, int]:
+        """Add recordings, and return the trial counts. A BrainVision header brings the files of its name along."""
+        paths = [Path(file) for file in files]
+        for header in [path for path in paths if path.suffix.lower() == ".vhdr" and path.is_file()]:
+            siblings = (each for each in header.parent.iterdir() if each.stem == header.stem)
+            paths += [each for each in siblings if each.suffix.lower() in _BRAINVISION_PARTS]
+        query = {name: value for name, value in (("montage", montage), ("reference", reference)) if value}
+        with ExitStack() as stack:
+            parts = [("files", (path.name, stack.enter_context(_opened(path)))) for path in dict.fromkeys(paths)]
+            return self._connection.request("POST", f"{self._path}/recordings", files=parts, params=query).json()[
+                "trials"
+            ]
+
+    def collect_from(self, headset: Headset) -> None:
+        """Continue after a restart, or after training."""
+        self._connection.call("PUT", f"{self._path}/headset", headset=headset.id)
+
+    def wait_for_trials(self, each: int, timeout: float = 3600) -> dict[str, int]:
+        """Until every class has so many."""
+        deadline = time.monotonic() + timeout
+        while min((info := self.info())["trials"].values()) < each:
+            if info["error"] or not info["headset"] or time.monotonic() > deadline:
+                remedy = info["error"] or "Check that a headset is attached, and that its markers are the paradigm's."
+                raise CalibrationError(f"The trials are {info['trials']}, short of {each} each. {remedy}")
+            time.sleep(_POLL_SECONDS)
+        return info["trials"]
+
+    def train(
+        self,
+        decoder: str = "auto",
+        window_seconds: float | None = None,
+        options: Mapping[str, bool | float | str] | None = None,
+        *,
+        start_from: str | None = None,
+        progress: Progress = silent,
+    ) -> str:
+        """Wait for the model, and return its id."""
+        request = {"decoder": decoder, "window_seconds": window_seconds, "options": dict(options or {})}
+        self._connection.call("POST", f"{self._path}/train", **request, start_from=start_from)
+        while (info := self.info())["state"] == "training":
+            progress(info["progress"], info["stage"])
+            time.sleep(_POLL_SECONDS)
+        if info["state"] != "done":
+            raise CalibrationError(info["error"])
+        return info["model"]
+
+
+class Client:
+    """The token is BCI_SERVER_TOKEN by default. `tls` is for a server whose certificate is not publicly signed."""
+
+    def __init__(
+        self, url: str = "http://127.0.0.1:8000", token: str | None = None, tls: ssl.SSLContext | None = None
+    ) -> None:
+        self._connection = Connection(url, token or os.environ.get("BCI_SERVER_TOKEN"), tls)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def streams(self) -> list[dict[str, Any]]:
+        return self._connection.call("GET", "/v1/streams")
+
+    def connect(
+        self,
+        stream: str,
+        *,
+        markers: str | None = None,
+        source_id: str | None = None,
+        montage: str | None = None,
+        reference: str | Sequence[str] | None = None,
+        marker_offset_ms: float | None = None,
+    ) -> Headset:
+        settings = {"markers": markers, "source_id": source_id, "montage": montage, "reference": reference}
+        made = self._connection.call(
+            "POST", "/v1/headsets", stream=stream, marker_offset_ms=marker_offset_ms, **settings
+        )
+        return self.headset(made["id"])
+
+    def headset(self, id: str) -> Headset:
+        return Headset(self._connection, id)
+
+    def headsets(self) -> list[Headset]:
+        return [self.headset(each["id"]) for each in self._connection.call("GET", "/v1/headsets")]
+
+    def calibrate(
+        self,
+        paradigm: str | Path | Mapping[str, Any] | Paradigm,
+        headset: Headset | None = None,
+        user: str | None = None,
+    ) -> Calibration:
+        """`paradigm` is a built-in name, a file on this machine, or an object."""
+        request = {"paradigm": load_paradigm(paradigm).to_dict(), "headset": headset and headset.id, "user": user}
+        return self.calibration(self._connection.call("POST", "/v1/calibrations", **request)["id"])
+
+    def calibration(self, id: str) -> Calibration:
+        return Calibration(self._connection, id)
+
+    def models(self) -> list[dict[str, Any]]:
+        return self._connection.call("GET", "/v1/models")
+
+    def import_model(self, file: str | Path) -> str:
+        with _opened(Path(file)) as content:
+            return self._connection.request("POST", "/v1/models", content=content).json()["id"]
+
+    def export_model(self, model: str, file: str | Path) -> None:
+        Path(file).write_bytes(self._connection.request("GET", f"/v1/models/{quote(model, safe='')}/file").content)
