@@ -34,7 +34,7 @@ NO_BETTER_THAN_CHANCE = (
 @dataclass(frozen=True)
 class IntentOptions:
     false_commands_per_minute: float = option(
-        0.25, "Mode continuous may give this many unwanted commands a minute. More make it quicker.", bounds=(0.01, 60)
+        0.2, "Mode continuous may give this many unwanted commands a minute. More make it quicker.", bounds=(0.01, 60)
     )
 
 

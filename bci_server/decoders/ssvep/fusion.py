@@ -5,30 +5,30 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.errors import CalibrationError
 from bci_server.core.paradigm import Paradigm
 from bci_server.decoders.options import option
+from bci_server.decoders.ssvep.autoregression import fit_innovations, innovations, sphering
 from bci_server.decoders.ssvep.base import SsvepDecoder, frequency_indices
 from bci_server.decoders.ssvep.fusion_evidence import (
     ComplexArray,
     coefficients,
+    equalised,
     evidence_at_end,
-    levelled,
     stretch_evidence,
     waves,
 )
 from bci_server.decoders.ssvep.fusion_fit import harmonic_filters, tuned_frequency
-from bci_server.decoders.ssvep.harmonics import frequencies, harmonic_bases, harmonic_count, top_frequency, whitener
+from bci_server.decoders.ssvep.harmonics import frequencies, harmonic_bases, harmonic_count, top_frequency
 from bci_server.decoders.ssvep.reduction import MOST_COMPONENTS, leading_filters, pooled_products
 from bci_server.dsp.filters import Band
 
 _ORDER = 6
 _RIDGE = 1e-4
-_LEVELLING_SECONDS = 0.25
-_SEGMENT_SECONDS = 1.5  # shorter ones blur a harmonic with its neighbours, and longer ones are too few
+_POWER_SECONDS = 0.25
+_SEGMENT_SECONDS = 2.0  # shorter ones blur a harmonic with its neighbours, and longer ones are too few
 _MOST_SEGMENTS = 8  # of one trial
 
 
@@ -61,22 +61,22 @@ class Fusion(SsvepDecoder):
         return _ORDER
 
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
-        vars(self).pop("_waves", None)
+        self.__dict__.pop("_waves", None)
         owners, rate = frequency_indices(self.task)[labels], self.task.sample_rate
         # Each trial counts alike, however loud an artefact makes it.
         even = trials[:, 0] / (np.diff(trials[:, 0]).std(axis=(1, 2), keepdims=True) + 1e-300)
-        self.components_ = self._responsive_components(even, owners)
-        moments = sum(lags @ lags.T for lags in map(_lagged, self.components_ @ even)) / even[:, 0].size
-        self.whitener_ = whitener(moments, _RIDGE)[-len(self.components_) :]
-        innovations = self._innovations(even)
-        whole = self._levelled(innovations)
+        components = self._responsive_components(even, owners)
+        self.components_ = sphering(components @ even) @ components
+        self.taps_ = fit_innovations(self.components_ @ even, _ORDER)
+        white = self._innovations(even)
+        whole = self._equalised(white)
         self.frequencies_ = self._tuned_frequencies(whole, owners)
 
-        span = innovations.shape[-1]
+        span = white.shape[-1]
         length = min(span, self.task.samples(_SEGMENT_SECONDS))
         count = min(_MOST_SEGMENTS, 1 + 4 * (span - length) // length)
         starts = np.linspace(span - length, 0, count).round().astype(int)
-        segments = np.concatenate([self._levelled(innovations[..., start : start + length]) for start in starts])
+        segments = np.concatenate([self._equalised(white[..., start : start + length]) for start in starts])
         self.filters_, ratios = harmonic_filters(
             segments, np.tile(owners, count), self._hertz(), rate, min(1.0, span / length / count)
         )
@@ -84,7 +84,7 @@ class Fusion(SsvepDecoder):
         self.pattern_ = self._response_pattern(even[..., self.lead :], whole, owners)
 
     def scores(self, windows: FloatArray) -> FloatArray:
-        signals = self._levelled(self._innovations(windows[:, 0]))
+        signals = self._equalised(self._innovations(windows[:, 0]))
         stretches = stretch_evidence(signals, self._waves, self.filters_, self.gains_)
         return evidence_at_end(stretches)[:, self._columns]
 
@@ -109,10 +109,10 @@ class Fusion(SsvepDecoder):
 
     def _innovations(self, signals: FloatArray) -> FloatArray:
         """What a vector autoregression cannot foresee: the background comes out white, and the harmonics stay."""
-        return np.array([self.whitener_ @ _lagged(each) for each in self.components_ @ signals])
+        return np.ascontiguousarray(innovations(signals.mT @ self.components_.T, self.taps_).mT)
 
-    def _levelled(self, innovations: FloatArray) -> FloatArray:
-        return levelled(innovations, max(1, self.task.samples(_LEVELLING_SECONDS)))
+    def _equalised(self, white: FloatArray) -> FloatArray:
+        return equalised(white, max(1, self.task.samples(_POWER_SECONDS)))
 
     def _responsive_components(self, signals: FloatArray, owners: IntArray) -> FloatArray:
         """(components, channels): of many channels, the mixtures in which each trial's own harmonics stand out most."""
@@ -121,8 +121,7 @@ class Fusion(SsvepDecoder):
         slopes = np.diff(signals)
         bases = harmonic_bases(self.task, slopes.shape[-1], min(self.harmonics, 3))
         own = slopes[owners >= 0] @ bases[owners[owners >= 0]].mT
-        filters = leading_filters(pooled_products(own), pooled_products(slopes), MOST_COMPONENTS, _RIDGE)
-        return filters / np.linalg.norm(filters)
+        return leading_filters(pooled_products(own), pooled_products(slopes), MOST_COMPONENTS, _RIDGE)
 
     def _tuned_frequencies(self, signals: FloatArray, owners: IntArray) -> FloatArray:
         nominal, rate = np.array(frequencies(self.task)), self.task.sample_rate
@@ -149,9 +148,3 @@ class Fusion(SsvepDecoder):
             output = coefficients(white[owners == target], table)[..., 0] @ self.filters_[target, best, 0]
             power += np.abs(output.conj() @ coefficients(signals[owners == target], table)[..., 0]) ** 2
         return np.sqrt(power / (power.max() or 1.0))
-
-
-def _lagged(signal: FloatArray) -> FloatArray:
-    """(lags × channels, samples) for (channels, lead + samples), the present last."""
-    lags = sliding_window_view(signal, _ORDER + 1, axis=-1).transpose(2, 0, 1)
-    return lags.reshape(-1, lags.shape[-1])

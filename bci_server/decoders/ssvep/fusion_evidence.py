@@ -16,13 +16,13 @@ ComplexArray = NDArray[np.complex128]
 
 _BLOCKS = 4
 _LOG_ODDS_OF_CHANGE = -6.0  # that the gaze moves at a given border between blocks
-_LEAST_SHRINKAGE = 0.3
+_LEAST_SHRINKAGE = 0.15
 # Which blocks make up the whole window, each of its beginnings, and each of its ends.
 _BEGINNINGS = np.tri(_BLOCKS - 1, _BLOCKS)
 _STRETCHES = np.concatenate([np.ones((1, _BLOCKS)), _BEGINNINGS, 1 - _BEGINNINGS])
 
 
-def levelled(innovations: FloatArray, smoothing: int) -> FloatArray:
+def equalised(innovations: FloatArray, smoothing: int) -> FloatArray:
     """(windows, channels, samples) at unit power throughout, and close to white across the channels.
 
     Each window is its own yardstick, so that a blink, a tense neck or a drying electrode is not taken for a response.

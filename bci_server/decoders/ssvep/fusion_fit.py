@@ -1,6 +1,6 @@
 """What `fusion` learns: each flicker's true frequency, and each harmonic's response and background.
 
-Signals are levelled, so that a Fourier coefficient's covariance is near I wherever nothing stands out.
+Signals are equalised, so that a Fourier coefficient's covariance is near I wherever nothing stands out.
 """
 
 import numpy as np
@@ -16,10 +16,10 @@ _NEIGHBOUR_BINS = 6
 _WHITE_SEGMENTS = 20.0
 _SHARED_SEGMENTS = 12.0
 _MOST_EXACT_SHARE = 0.4
-_CHANCE_RATIO = 0.2
+_CHANCE_RATIO = 0.1
 _CLEAR_RATIO = 0.6
 _LEAST_RATIO = 0.05
-_OUTPUTS = 4
+_OUTPUTS = 6
 
 
 def tuned_frequency(signals: FloatArray, nominal: float, harmonics: int, gap: float, sample_rate: float) -> float:
