@@ -2,7 +2,7 @@
 
     python -m benchmarks.long_recording [--trials 10] [--decoder lcmv]
 
-Each step runs once for its time, and once under tracemalloc for its peak memory.
+A step's time is that of its quickest run within 1.5 s. Its peak memory comes from one more run, under tracemalloc.
 """
 
 import argparse
@@ -46,14 +46,16 @@ def write_brainvision(recording: Recording, folder: Path) -> Path:
 
 def cost(step: Callable[[], object]) -> tuple[float, float]:
     """Processor seconds, and the peak of memory in MiB."""
-    started = time.process_time()
-    step()
-    seconds = time.process_time() - started
+    runs: list[float] = []
+    while sum(runs) < 1.5:
+        started = time.process_time()
+        step()
+        runs.append(time.process_time() - started)
     tracemalloc.start()
     step()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak / MIB
+    return min(runs), peak / MIB
 
 
 def measure(paradigm: Paradigm, trials: int, decoder: str) -> dict[str, tuple[float, float]]:
