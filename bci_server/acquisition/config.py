@@ -20,6 +20,8 @@ Entries = dict[str, str]  # "section.Key" to value
 SCOPES = ("machine", "lan")
 LOOPBACK = "127.0.0.1"
 SCOPE_KEY = "multicast.ResolveScope"
+# Now and then liblsl sends a query just as a search ends, and waits out its longest round trip: 5 s unless it is told.
+DEFAULTS = {"log.level": "-3", "tuning.MulticastMaxRTT": "0.5", "tuning.UnicastMaxRTT": "0.5"}
 
 _HOST_NAME = re.compile(r"(?!-)[\w-]{1,63}(\.[\w-]{1,63})*\.?", re.ASCII)
 _CHOICES = {
@@ -82,7 +84,7 @@ def config_text(scope: Scope | None = None, peers: Sequence[str] = ()) -> str:
             **({SCOPE_KEY: "site"} if scope == "lan" else on_loopback),
             # Only one outlet hears a query to the shared port, so each one's own port is asked too.
             "lab.KnownPeers": f"{{{', '.join(hosts)}}}",
-            "log.level": "-3",
+            **DEFAULTS,
             "tuning.MulticastMinRTT": "0.05",
             "tuning.UnicastMinRTT": "0.1",
         }

@@ -1,7 +1,10 @@
 """Open connections to one outlet each. Opening and dropping one may block; pulling from one does not."""
 
+import ctypes
 import socket
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +18,10 @@ from bci_server.core.signal import Reference
 from bci_server.core.triggers import TriggerEdges
 
 _PULL_SAMPLES = 1024
+_PULL_MARKERS = 256
 _DRAIN_SECONDS = 2.0
+_DRAIN_VALUES = 1 << 22
+_AT_ONCE = ctypes.c_double(0.0)
 _REFRESH_SECONDS = 0.25
 _SAME_CLOCK_SECONDS = 0.02
 _MARKER_LENGTH = 1000
@@ -59,33 +65,37 @@ class Inlet:
             # On one machine the measurement is nothing but noise. Two machines may share a name, though.
             self.correction = 0.0 if self._is_local and abs(measured) < _SAME_CLOCK_SECONDS else measured
 
-    def _pull(self, timeout: float) -> tuple[FloatArray, FloatArray] | None:
-        try:
-            samples, stamps = self._inlet.pull_chunk(timeout, _PULL_SAMPLES, min_samples=1)
-        except RuntimeError:
-            self.lost = True
-            return None
-        return (samples, stamps) if len(stamps) else None
-
 
 class SignalInlet(Inlet):
     def __init__(self, sighting: Sighting, timeout: float, montage: str | None, reference: Reference | None) -> None:
         self._montage, self._reference = montage, reference
-        self._most_pulls = _DRAIN_SECONDS * sighting.summary.sample_rate / _PULL_SAMPLES
         super().__init__(sighting, timeout)
+        self._channels = channels = sighting.summary.channels
+        room = max(min(round(_DRAIN_SECONDS * sighting.summary.sample_rate), _DRAIN_VALUES // channels), _PULL_SAMPLES)
+        self._samples, self._stamps = np.empty((room, channels), self._inlet.np_dtype), np.empty(room)
+        self._error = ctypes.c_int()
+        self._first, self._rest = self._pull_into(0, 1), self._pull_into(1, room)
 
     def _prepare(self, description: str) -> None:
         self.layout = read_layout(description, self._montage, self._reference)
 
+    def _pull_into(self, start: int, stop: int) -> Callable[..., int]:
+        """liblsl's own pull, bound to rows of our buffers: pylsl's makes and joins four new arrays each time."""
+        samples, stamps = self._samples[start:stop], self._stamps[start:stop]
+        pointers = (ctypes.c_void_p(each.ctypes.data) for each in (samples, stamps))
+        sizes = (ctypes.c_size_t(each.size) for each in (samples, stamps))
+        return partial(self._inlet.do_pull_chunk, self._inlet.obj, *pointers, *sizes)
+
     def pull(self, timeout: float) -> tuple[FloatArray, FloatArray] | None:
-        """Wait for a sample, and take all that are there with their stamps."""
-        pulled = self._pull(timeout)
-        if pulled is None or len(pulled[1]) < _PULL_SAMPLES:
-            return pulled
-        parts = [pulled]
-        while len(parts) < self._most_pulls and (pulled := self._pull(0.0)):
-            parts.append(pulled)
-        return np.concatenate([samples for samples, _ in parts]), np.concatenate([stamps for _, stamps in parts])
+        """Wait for one sample, and take all that are there. The stamps hold only until the next pull."""
+        error = ctypes.byref(self._error)
+        values = self._first(ctypes.c_double(timeout), error)
+        if values:
+            values += self._rest(_AT_ONCE, error)
+        if self._error.value:
+            self.lost = True
+        count = values // self._channels
+        return (self._samples[:count].copy(), self._stamps[:count]) if count else None
 
 
 def _marker_text(value: bytes | float) -> str:
@@ -106,10 +116,14 @@ class MarkerInlet(Inlet):
         if now < self._refresh_at and not self._inlet.samples_available():
             return []
         self.refresh(now)
-        pulled = self._pull(0.0)
-        if pulled is None:
+        try:
+            samples, stamps = self._inlet.pull_chunk(0.0, _PULL_MARKERS)
+        except RuntimeError:
+            self.lost = True
             return []
-        values, times = pulled[0][:, 0], np.where(np.isfinite(pulled[1]), pulled[1] + self.correction, now)
+        if not len(stamps):
+            return []
+        values, times = samples[:, 0], np.where(np.isfinite(stamps), stamps + self.correction, now)
         if self._edges:
             return self._edges.feed(values.astype(np.float64), times)
         texts = map(_marker_text, values.tolist())

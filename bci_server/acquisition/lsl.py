@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 from bci_server.acquisition.config import (
+    DEFAULTS,
     SCOPE_KEY,
     Entries,
     Scope,
@@ -43,7 +44,7 @@ class Configuration:
     @property
     def search_seconds(self) -> float:
         """How long one search takes to reach every stream: liblsl asks its peers only after a wait for multicast."""
-        return float(self.entries.get("tuning.MulticastMinRTT", 0.5)) + 0.3
+        return float(self.entries.get("tuning.MulticastMinRTT", 0.5)) + 0.275
 
 
 _lock = threading.RLock()
@@ -62,7 +63,7 @@ def configure(scope: Scope | None = None, peers: Sequence[str] = ()) -> None:
         if _chosen and not asked:
             return
         if not asked and (path := users_file()):
-            wanted = Configuration(str(path), {"log.level": "-3"} | read_config(path))
+            wanted = Configuration(str(path), DEFAULTS | read_config(path))
         else:
             origin = "the scope and peer options" if asked else "the default"
             wanted = Configuration(origin, parse_config(config_text(scope, peers), origin))

@@ -2,7 +2,6 @@
 
 import logging
 import threading
-from collections import Counter
 from collections.abc import Callable
 from queue import SimpleQueue
 
@@ -34,11 +33,11 @@ class Seeker:
         self._signal, self._markers, self._marker_name = signal, markers, marker_name
         self._open_signal = open_signal
         self._silent = self._closed = False
-        self._rivals: Counter[str] = Counter()
+        self._rivals = {each.uid for each in self._namesakes(sightings)}
+        self._beside: set[str] = set()
         self._abandoned: set[str] = set()
         self._retired: SimpleQueue[Inlet] = SimpleQueue()
         self._wake = threading.Event()
-        self._note_rivals(sightings)
         self._thread = threading.Thread(target=self._run, name="lsl-seeker", daemon=True)
         self._thread.start()
 
@@ -95,18 +94,22 @@ class Seeker:
                 self._signal, self._silent, self.obstacle = inlet, False, ""
                 self.arrivals.put(inlet)
 
-    def _note_rivals(self, sightings: list[Sighting]) -> None:
+    def _namesakes(self, sightings: list[Sighting]) -> list[Sighting]:
         own = self._signal.sighting
-        if any(each.uid == own.uid for each in sightings):
-            namesakes = {each.uid for each in named(sightings, own.summary.name)}
-            self._rivals.update(namesakes - self._abandoned - {own.uid})
+        return [each for each in named(sightings, own.summary.name) if each.is_signal and each.uid != own.uid]
+
+    def _note_rivals(self, sightings: list[Sighting]) -> None:
+        """A restart may overlap for a moment, so it takes two searches in a row to make a rival."""
+        beside = {each.uid for each in self._namesakes(sightings)} - self._abandoned
+        self._rivals |= beside & self._beside
+        self._beside = beside
 
     def _successor(self, sightings: list[Sighting]) -> Sighting | None:
         own = self._signal.sighting
-        same_device = successors(own.summary, sightings, self._rivals)
+        same_device = successors(own, sightings, self._rivals)
         fresh = [each for each in same_device if each.uid != own.uid and each.uid not in self._abandoned]
         candidates = fresh or (same_device if self._signal.lost else [])
-        strangers = [each for each in named(sightings, own.summary.name) if each.is_signal and each.uid != own.uid]
+        strangers = self._namesakes(sightings)
         self.obstacle = ""
         if len(candidates) > 1:
             self.obstacle = f"{len(candidates)} streams could be it: {identities(candidates)}. Stop all but one."

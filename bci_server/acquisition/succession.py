@@ -1,7 +1,7 @@
 """Which outlet takes over from one that is gone, and which marker stream belongs to a signal."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 from bci_server.acquisition.discovery import Sighting, StreamSummary, carries_markers, named
 
@@ -9,19 +9,18 @@ from bci_server.acquisition.discovery import Sighting, StreamSummary, carries_ma
 _MADE_UP_ID = re.compile(r"-?\d{15,20}")
 
 
-def successors(old: StreamSummary, sightings: Sequence[Sighting], rivals: Mapping[str, int]) -> list[Sighting]:
+def successors(old: Sighting, sightings: Sequence[Sighting], rivals: Collection[str]) -> list[Sighting]:
     """The outlets that are the same device as `old`: by source_id, or by name and host if it has none.
 
-    `rivals` counts, by uid, how often a namesake was seen running beside it: that one is on somebody else's head.
-    One with the same source_id may be seen once, since a restart can overlap.
+    `rivals` are the uids of namesakes that ran beside it, and so are on somebody else's head. Once there has been
+    one, a name alone no longer tells the device.
     """
-    namesakes = [each for each in named(sightings, old.name) if each.is_signal]
-    here = [each for each in namesakes if each.summary.hostname == old.hostname]
-    if not old.source_id or _MADE_UP_ID.fullmatch(old.source_id):
-        return [each for each in here if each.uid not in rivals]
-    elsewhere = [each for each in namesakes if each.uid not in rivals]
-    here = [each for each in here if rivals.get(each.uid, 0) <= 1]
-    return named(here, old.name, old.source_id) or named(elsewhere, old.name, old.source_id)
+    name, source_id = old.summary.name, old.summary.source_id
+    namesakes = [each for each in named(sightings, name) if each.is_signal and each.uid not in rivals]
+    here = [each for each in namesakes if each.summary.hostname == old.summary.hostname]
+    if not source_id or _MADE_UP_ID.fullmatch(source_id):
+        return [each for each in here if each.uid == old.uid or not rivals]
+    return named(here, name, source_id) or named(namesakes, name, source_id)
 
 
 def companion_names(signal: StreamSummary) -> list[str]:
@@ -41,8 +40,9 @@ def companions(signal: StreamSummary, sightings: Sequence[Sighting]) -> list[Sig
             return by_id
         if name.startswith(signal.name):
             # With two such amplifiers in reach, a marker stream that does not name its own may be the other's.
-            alone = len([each for each in named(sightings, signal.name) if each.is_signal]) <= 1
-            fitting = (here or found) if alone else []
+            namesakes = [each.summary for each in named(sightings, signal.name) if each.is_signal]
+            beside = {each.source_id for each in namesakes if each.hostname == signal.hostname}
+            fitting = [] if len(beside) > 1 else here or (found if len(namesakes) <= 1 else [])
         else:
             amplifiers = [each for each in sightings if each.is_signal and each.summary.amplifier == "brainamp"]
             fitting = here if len(amplifiers) <= 1 else []

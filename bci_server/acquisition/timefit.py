@@ -98,6 +98,7 @@ class TimeFit:
         if is_first:
             self._restart(follows_gap=False)
             self._exact, self._streak = even, even * count * self._spacing
+            self._proven = self._streak > _PROOF_SECONDS
         elif even and abs(step) < _EXACT_SECONDS and self._lengthen_streak(count):
             self._release(last)
         elif self._proven and abs(step) > self._spacing / 2:

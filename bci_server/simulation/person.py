@@ -14,7 +14,7 @@ from bci_server.simulation.head import RHYTHM_SITES, Head, sites_of
 
 MOST_STRENGTH = 100.0
 
-_SSVEP_MICROVOLTS = 2.0
+_SSVEP_MICROVOLTS = 3.0
 _VISUAL_SHARES = np.array([1.0, 0.45, 0.45])
 _HARMONIC_SHARES = (1.0, 0.55, 0.3, 0.15)
 _SSVEP_RISE_SECONDS = 0.04
