@@ -15,7 +15,7 @@ from bci_server.core.arrays import FloatArray, IntArray
 
 _NOISE_SHARE = 0.1
 _PRIOR_STRENGTH = 5.0
-_WINDOW_RIDGE = 1.0
+_WINDOW_RIDGE = 0.1  # of the variance between a trial's windows, which the views' shares know nothing of
 _MOST_WEIGHED_TRIALS = 300
 _MOST_DEVIATIONS = 600
 _LEAST_VARIANCE = 1e-9

@@ -11,8 +11,8 @@ from bci_server.decoders.base import Decoder, Scorer
 from bci_server.decoders.imagery.alignment import align, session_groups
 from bci_server.decoders.imagery.discriminant import fit_discriminant
 from bci_server.decoders.imagery.earlier import continued_task
+from bci_server.decoders.imagery.live import Head, TangentScorer
 from bci_server.decoders.imagery.motor import motor_channels
-from bci_server.decoders.imagery.recentring import Head, TangentScorer
 from bci_server.decoders.imagery.slow import SLOW_BAND, SLOW_NAME, Slow, fit_slow, slow_features
 from bci_server.decoders.imagery.tangent import to_matrices, to_vectors
 from bci_server.decoders.imagery.views import (
@@ -37,6 +37,7 @@ class Multiview(Decoder):
     """A model keeps the aligned mean features of its newest trials, so that a later calibration can start from it."""
 
     kind = "imagery"
+    _continuous = False
 
     recentre: bool = option(True, "Follow the signal's slow changes during use, without labels.")
 
@@ -90,7 +91,7 @@ class Multiview(Decoder):
             }
             return Head(
                 weights={name: each.astype(np.float32) for name, each in weights.items()},
-                offsets={name: (fitted.offsets[name] * fitted.reliability).astype(np.float32) for name in offsets},
+                offsets={name: (fitted.offsets[name] * fitted.reliability).astype(np.float16) for name in offsets},
                 shares=fitted.shares,
                 bias=fitted.bias,
                 gain=fitted.gain,
@@ -153,14 +154,16 @@ class Multiview(Decoder):
         return scores
 
     def scorer(self) -> Scorer:
-        return TangentScorer(self, self.views_, self.slow_, self.head_, self.recentre)
+        return TangentScorer(
+            self, self.views_, self.slow_, self.head_, adapt=self.recentre, continuous=self._continuous
+        )
 
     def uncued(self) -> Self:
-        if self.uncued_head_ is None:
-            return self
         plain = copy(self)
-        plain.views_ = {name: view for name, view in self.views_.items() if view["stop"] is None}
-        plain.slow_, plain.head_, plain.uncued_head_ = None, self.uncued_head_, None
+        plain._continuous = True
+        if self.uncued_head_:
+            plain.views_ = {name: view for name, view in self.views_.items() if view["stop"] is None}
+            plain.slow_, plain.head_, plain.uncued_head_ = None, self.uncued_head_, None
         return plain
 
     def _centred_on(self, session: int) -> Self:
