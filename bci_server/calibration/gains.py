@@ -8,12 +8,13 @@ from bci_server.core.arrays import FloatArray, IntArray
 
 _LOG_GAIN_BOUNDS = (-5.0, 4.0)  # for scores of unit spread
 _STIFFNESS = 40.0
+_DOUBTED_TRIALS = 0.2
 
 
 def fit_gains(scores: FloatArray, labels: IntArray) -> FloatArray:
     """For each length of (trials, lengths, classes) scores, the factor under which their softmax fits the labels.
 
-    The labels are doubted as if one more trial had come out at random, so a few trials that are all right claim no
+    The labels are doubted as if a fifth of a trial more had come out at random, so a few trials that are all right claim no
     certainty. The factors are held to a smooth curve, so that no length is trusted for its luck.
     """
     trials, lengths, classes = scores.shape
@@ -22,7 +23,7 @@ def fit_gains(scores: FloatArray, labels: IntArray) -> FloatArray:
     spreads = scores.std(axis=2).mean(axis=0)
     spreads[spreads == 0] = 1.0
     standard = (scores - scores.mean(axis=2, keepdims=True)) / spreads[:, None]
-    doubt = 1 / (trials + 1)
+    doubt = _DOUBTED_TRIALS / (trials + 1)
     targets = ((1 - doubt) * np.eye(classes)[labels] + doubt / classes)[:, None]
     bends = np.diff(np.eye(lengths), 2, axis=0) if lengths > 2 else np.zeros((0, lengths))
     roughness = _STIFFNESS * bends.T @ bends

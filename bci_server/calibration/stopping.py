@@ -18,7 +18,8 @@ _LOOK_GROWTH = 0.08
 _THRESHOLDS = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999)
 _UNCALIBRATED_THRESHOLD = 0.95
 _FEW_TRIALS = 12
-_NEARLY_BEST = 0.99
+_NEARLY_BEST = 0.995
+_CAUTION = 0.5  # standard errors taken off an accuracy
 _FIGURE_FOLDS = 5
 _RELIABILITY_EDGES = (0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.97)
 
@@ -103,7 +104,7 @@ def _fit_rule(
     ).T
     # The count of hits is noisy, and the confidences may be off: their mean is steadier than either.
     expected = (hits + confidences) / 2
-    expected -= 0.5 * np.sqrt(expected * (1 - expected) / len(labels))
+    expected -= _CAUTION * np.sqrt(expected * (1 - expected) / len(labels))
     if options.stop_accuracy:
         return next(
             (rule for rule, each in zip(rules, expected, strict=True) if each >= options.stop_accuracy), rules[-1]

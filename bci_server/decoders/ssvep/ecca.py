@@ -11,10 +11,13 @@ from bci_server.decoders.ssvep.harmonics import centred, cross_products, harmoni
 from bci_server.decoders.ssvep.reduction import class_means
 
 _RIDGE = 1e-4
+_REMAINDER = 0.3  # the share that is kept of a class mean beside its harmonics
+# The filters of window and mean readily match noise with noise. Those learned from all the trials are the surest.
+_WEIGHTS = (1.0, 0.1, 4.0)
 
 
 def _canonical(cross: FloatArray, white: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The top squared canonical correlation and its filter, from a signal's whitener and its whitened cross products."""
+    """The top squared canonical correlation and its filter, from a whitener and the whitened cross products."""
     squares, directions = np.linalg.eigh(cross @ cross.mT)
     return squares[..., -1], (directions[..., None, :, -1] @ white)[..., 0, :]
 
@@ -32,12 +35,9 @@ class Ecca(FilterBankDecoder):
 
     def learn_band(self, trials: FloatArray, labels: IntArray) -> dict[str, FloatArray]:
         means = class_means(trials, labels, self.task.class_count)
-        white = whitener(means @ means.mT, _RIDGE)
         bases = harmonic_bases(self.task, means.shape[-1])[frequency_indices(self.task)]
-        return {
-            "filters": _canonical(white @ means @ bases.mT, white)[1],
-            "templates": means[..., : self.task.window_samples],
-        }
+        means = _REMAINDER * means + (1 - _REMAINDER) * means @ bases.mT @ bases
+        return {"filters": self.class_filters(trials, means), "templates": means[..., : self.task.window_samples]}
 
     def score_band(self, learned: dict[str, FloatArray], windows: FloatArray) -> FloatArray:
         samples, indices = windows.shape[-1], frequency_indices(self.task)
@@ -47,7 +47,7 @@ class Ecca(FilterBankDecoder):
         squares, to_harmonics = _canonical(white @ cross_products(windows, harmonic_bases(self.task, samples)), white)
         _, to_means = _canonical(white @ between @ whitener(of_means, _RIDGE).mT, white)
         total = squares[:, indices]
-        for filters in (to_harmonics[:, indices], to_means, learned["filters"]):
+        for weight, filters in zip(_WEIGHTS, (to_harmonics[:, indices], to_means, learned["filters"]), strict=True):
             correlation = cosines(_form(filters, between), _form(filters, of_window), _form(filters, of_means))
-            total += correlation * np.abs(correlation)
+            total += weight * correlation * np.abs(correlation)
         return total

@@ -6,12 +6,16 @@ import numpy as np
 
 from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.decoders.options import option
-from bci_server.decoders.ssvep.harmonics import band_weights, centred, filter_bank
+from bci_server.decoders.ssvep.base import frequency_indices
+from bci_server.decoders.ssvep.flicker import frequencies_and_phases
+from bci_server.decoders.ssvep.harmonics import band_weights, centred, filter_bank, harmonic_bases
 from bci_server.decoders.ssvep.phase_locked import PhaseLockedDecoder
-from bci_server.decoders.ssvep.reduction import levelled, response_components
+from bci_server.decoders.ssvep.reduction import leading_filters, levelled, pooled_products, response_components
 from bci_server.dsp.filters import Band
 
 _LEAST_LEARNED_SECONDS = 1.0
+_NEIGHBOURHOOD_HZ = 0.5
+_RIDGE = 1e-4
 
 
 def cosines(products: FloatArray, first_energy: Any, second_energy: Any) -> FloatArray:
@@ -26,7 +30,7 @@ def correlations(signals: FloatArray, templates: FloatArray) -> FloatArray:
 
 
 class FilterBankDecoder(PhaseLockedDecoder):
-    """A subclass learns and scores one band. Its spatial filters learn from up to a second even for a shorter window."""
+    """A subclass learns and scores one band. Its filters learn from up to a second, even for a shorter window."""
 
     band_count: int = option(5, "How many bands the filter bank has.", bounds=(1, 8))
 
@@ -40,6 +44,17 @@ class FilterBankDecoder(PhaseLockedDecoder):
     def score_band(self, learned: dict[str, FloatArray], windows: FloatArray) -> FloatArray:
         """(windows, classes) for (windows, components, lead + samples)."""
         raise NotImplementedError
+
+    def class_filters(self, trials: FloatArray, means: FloatArray) -> FloatArray:
+        """(classes, components): the filter under which most of the power repeats from trial to trial at a class's
+        harmonics. Targets of nearby frequency count too, since a few trials tell a filter badly."""
+        locked = means @ harmonic_bases(self.task, means.shape[-1])[frequency_indices(self.task)].mT
+        hz, _ = frequencies_and_phases(self.task)
+        nearness = np.exp(-0.5 * ((hz[:, None] - hz) / _NEIGHBOURHOOD_HZ) ** 2)
+        total = pooled_products(trials) / len(trials)
+        return np.array(
+            [leading_filters(each, total, 1, _RIDGE)[0] for each in np.tensordot(nearness, locked @ locked.mT, 1)]
+        )
 
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
         trials = trials[..., : self.lead + max(self.task.window_samples, self.task.samples(_LEAST_LEARNED_SECONDS))]

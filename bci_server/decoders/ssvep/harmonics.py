@@ -11,6 +11,8 @@ from bci_server.dsp.filters import Band
 _USUAL_TOP_HZ = 90.0
 _USABLE_SHARE_OF_RATE = 0.45
 _RIDGE = 1e-9
+_MAINS_HZ = (50.0, 60.0)
+_MAINS_MARGIN_HZ = 0.6
 
 
 def frequencies(task: Task) -> tuple[float, ...]:
@@ -62,13 +64,21 @@ def orthonormal(signals: FloatArray) -> FloatArray:
     return whitener(rows @ rows.mT) @ rows
 
 
+def harmonic_basis(task: Task, frequency: float, samples: int, most: int = 5) -> FloatArray:
+    """(2 × most, samples): an orthonormal basis of a frequency's harmonics, padded with rows of zeros.
+
+    A higher harmonic that falls on the mains is left out: what the notch leaves there would count for its target.
+    """
+    orders = np.arange(1, harmonic_count(task, frequency, most) + 1)
+    clear = (orders == 1) | (np.abs(frequency * orders[:, None] - _MAINS_HZ).min(axis=1) > _MAINS_MARGIN_HZ)
+    rows = orthonormal(sinusoids(frequency, len(orders), samples, task.sample_rate)[np.tile(clear, 2)])
+    return np.pad(rows, ((0, 2 * most - len(rows)), (0, 0)))
+
+
 @lru_cache(maxsize=64)
 def harmonic_bases(task: Task, samples: int, most: int = 5) -> FloatArray:
-    """(frequencies, 2 × most, samples): an orthonormal basis of each one's harmonics, padded with rows of zeros."""
-    bases = np.zeros((len(frequencies(task)), 2 * most, samples))
-    for basis, frequency in zip(bases, frequencies(task), strict=True):
-        count = harmonic_count(task, frequency, most)
-        basis[: 2 * count] = orthonormal(sinusoids(frequency, count, samples, task.sample_rate))
+    """(frequencies, 2 × most, samples): the basis of each of the task's frequencies."""
+    bases = np.array([harmonic_basis(task, frequency, samples, most) for frequency in frequencies(task)])
     bases.flags.writeable = False
     return bases
 

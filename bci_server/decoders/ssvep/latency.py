@@ -1,4 +1,4 @@
-"""Small shifts in time: of a target, as a screen draws its rows one after another, and of a trial, as markers jitter."""
+"""Small shifts in time: of a target, as a screen draws row after row, and of a trial, as markers jitter."""
 
 import numpy as np
 from scipy import fft
