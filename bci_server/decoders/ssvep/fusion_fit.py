@@ -36,28 +36,47 @@ def tuned_frequency(signals: FloatArray, nominal: float, harmonics: int, gap: fl
     return float(softmax(fit / 2 - _TUNING_STEPS**2 / 2) @ candidates)
 
 
-def harmonic_filters(
+def harmonic_covariances(
     segments: FloatArray, owners: IntArray, hertz: FloatArray, sample_rate: float, independence: float
-) -> tuple[ComplexArray, FloatArray]:
-    """Filters (targets, harmonics, outputs, channels), and their outputs' signal-to-noise ratios, strongest first.
+) -> tuple[ComplexArray, ComplexArray]:
+    """The background, and what looking at the target adds to it: each (targets, harmonics, channels, channels).
 
     `segments` is (segments, channels, samples), `owners` the target of each or −1, and `hertz` (targets, harmonics),
     with 0 for a harmonic out of reach. Overlap makes a segment worth only `independence` of one.
     """
-    targets, (channels, samples) = len(hertz), segments.shape[1:]
+    channels, samples = segments.shape[1:]
     found = coefficients(segments, waves(hertz, samples, sample_rate)).T / np.sqrt(samples)
     noise = _background(segments, found, owners, hertz, sample_rate, independence).reshape(*hertz.shape, channels, -1)
-    found = found.reshape(*hertz.shape, channels, -1)
-    counts = np.bincount(owners[owners >= 0], minlength=targets)
-    total = np.array([_products(found[target][..., owners == target]) / counts[target] for target in range(targets)])
-    reached = (hertz > 0)[..., None, None]
-    response = _shared_response((total - noise) * reached, independence * counts.mean())
+    own = (each[..., owners == target] for target, each in enumerate(found.reshape(*hertz.shape, channels, -1)))
+    total = np.array([_products(each) / each.shape[-1] for each in own])
+    return noise, (total - noise) * (hertz > 0)[..., None, None]
+
+
+def clear_power(excess: ComplexArray) -> FloatArray:
+    """(...): of (..., channels, channels), the power that stands clear of chance."""
+    return np.maximum(np.linalg.eigvalsh(excess) - _CLEAR_RATIO, 0).sum(axis=-1)
+
+
+def expected_responses(mean_excess: ComplexArray, power: FloatArray, mean_power: FloatArray) -> ComplexArray:
+    """(..., harmonics, channels, channels): the pattern that all targets share at each harmonic, at a strength midway
+    between a target's own `power` (..., harmonics) and that of all."""
+    shape = _above(mean_excess, _CHANCE_RATIO) + 0.1 * _above(mean_excess.sum(axis=0), _CHANCE_RATIO)
+    shape /= np.maximum(np.trace(shape, axis1=1, axis2=2).real, 1e-12)[:, None, None]
+    return (power + mean_power)[..., None, None] / 2 * shape
+
+
+def harmonic_filters(
+    noise: ComplexArray, excess: ComplexArray, expected: ComplexArray, segments: float
+) -> tuple[ComplexArray, FloatArray]:
+    """Filters (..., outputs, channels) and their outputs' signal-to-noise ratios, strongest first.
+
+    The response S is the `excess` seen in so many independent `segments`, drawn towards the `expected` one.
+    """
+    share = _SHARED_SEGMENTS / (_SHARED_SEGMENTS + segments)
+    response = _above((1 - share) * excess + share * expected, _CHANCE_RATIO) + _LEAST_RATIO * np.eye(noise.shape[-1])
     white = np.linalg.inv(np.linalg.cholesky(noise))
-    ratios, directions = np.linalg.eigh(
-        white @ ((response + _LEAST_RATIO * np.eye(channels)) * reached) @ _adjoint(white)
-    )
-    ratios, directions = ratios[..., ::-1][..., :_OUTPUTS], directions[..., ::-1][..., :_OUTPUTS]
-    return _adjoint(directions) @ white, np.maximum(ratios, 0)
+    ratios, directions = np.linalg.eigh(white @ response @ _adjoint(white))
+    return _adjoint(directions[..., ::-1][..., :_OUTPUTS]) @ white, ratios[..., ::-1][..., :_OUTPUTS]
 
 
 def _background(
@@ -89,16 +108,6 @@ def _background(
     counts = usable.sum(axis=2, keepdims=True)
     share = _MOST_EXACT_SHARE * counts / (counts + channels / worth)
     return (1 - share) * around + share * _products(found * usable) / np.maximum(counts, 1)
-
-
-def _shared_response(excess: ComplexArray, segments: float) -> ComplexArray:
-    """S for (targets, harmonics): each one's excess over the background, drawn towards that of the other targets."""
-    power = np.trace(_above(excess, _CLEAR_RATIO), axis1=2, axis2=3).real
-    shape = _above(excess.mean(axis=0), _CHANCE_RATIO) + 0.1 * _above(excess.mean(axis=0).sum(axis=0), _CHANCE_RATIO)
-    shape /= np.maximum(np.trace(shape, axis1=1, axis2=2).real, 1e-12)[:, None, None]
-    share = _SHARED_SEGMENTS / (_SHARED_SEGMENTS + segments)
-    expected = (power + power.mean(axis=0))[..., None, None] / 2 * shape
-    return _above((1 - share) * excess + share * expected, _CHANCE_RATIO)
 
 
 def _above(matrices: ComplexArray, level: float) -> ComplexArray:
