@@ -21,6 +21,7 @@ _DRIFT_WINDOWS = 3
 _RUN_STEPS = 40 * STEPS_PER_WINDOW
 _RUNS = (128, 4096)
 _COMMANDS_TO_DRAW = 100
+_SAFETY_FACTOR = 3
 # Calibrated evidence passes x with a chance below exp(−x), so 1 is the widest scale that its tail should have.
 _PRIOR_SCALE = 1.0
 _PRIOR_EXCESSES = 25.0
@@ -42,7 +43,9 @@ class Excursions:
         return float((self.peaks > threshold).sum() / self.minutes)
 
 
-def draw_excursions(evidence: FloatArray, independent: float, window_seconds: float, per_minute: float) -> Excursions:
+def draw_excursions(
+    evidence: FloatArray, independent: float, commands: int, window_seconds: float, per_minute: float
+) -> Excursions:
     """For windows whose strongest unwanted `evidence` is like these values, which are worth so many `independent`
     ones. Enough are drawn to place the threshold for `per_minute`."""
     step_seconds = window_seconds / STEPS_PER_WINDOW
@@ -57,14 +60,16 @@ def draw_excursions(evidence: FloatArray, independent: float, window_seconds: fl
         peaks.append(peak[ended])
         belief[ended] = np.where(odds[ended, None] > 0, 0.5, belief[ended])
         peak = np.where(step > 0, np.maximum(peak, odds), -np.inf)
-    return Excursions(np.sort(np.concatenate([*peaks, peak[peak > 0]]))[::-1], runs * run_minutes)
+    found = np.sort(np.concatenate([*peaks, peak[peak > 0]]))[::-1]
+    # One command stood for all here. The filter divides the prior among them, of which a margin is kept for safety.
+    return Excursions(found - math.log(max(commands / _SAFETY_FACTOR, 1)), runs * run_minutes)
 
 
 def assumed_excursions(caution: float, window_seconds: float, per_minute: float) -> Excursions:
     """For the rest that true log-likelihoods would show, raised by `caution`. A short calibration that happened to be
     calm does not take the threshold below this."""
     shares = np.linspace(0, 1, 202)[1:-1]
-    return draw_excursions(_USUAL_REST + caution - np.log(-np.log(shares)), len(shares), window_seconds, per_minute)
+    return draw_excursions(_USUAL_REST + caution - np.log(-np.log(shares)), len(shares), 1, window_seconds, per_minute)
 
 
 def _overlapping_shares(runs: int) -> FloatArray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, softmax
+from scipy.special import expit, logsumexp, softmax
 from scipy.stats import binom
 
 from bci_server.calibration.false_commands import assumed_excursions, draw_excursions
@@ -19,7 +19,8 @@ _CUT_SECONDS = 0.25
 _LEAST_THRESHOLD = math.log(9)
 _SIGNIFICANCE = 0.02
 _LAPSES = 0.03  # the share of windows in which the person does something else than the cue says
-_MARGIN_WITHOUT_IDLE = 2.0
+_LEAD_OVER_RUNNER_UP = 2.0
+_REST_LEVEL_QUANTILE = 0.9
 _PRIOR_WIDTHS = np.array([0.2, 0.4])  # of the gain's logarithm and of the offset
 _PRIOR_DEGREES = 3.0
 _UNTRAINED_CAUTION = 1.5
@@ -51,16 +52,16 @@ def fit_intent(
     rate, idle, window = options.false_commands_per_minute, task.paradigm.idle, task.window_seconds
     trained = len(np.unique(labels)) > 1 and (idle is None or idle in labels)
     if not trained:
-        unwanted = [assumed_excursions(_UNTRAINED_CAUTION, window, rate)]
-        rule = IntentRule(1.0, _usual_offset(idle), max(_LEAST_THRESHOLD, unwanted[0].threshold_for(rate)))
+        threshold = assumed_excursions(_UNTRAINED_CAUTION, window, rate).threshold_for(rate)
+        rule = IntentRule(1.0, _usual_offset(idle, None), max(_LEAST_THRESHOLD, threshold))
         return rule, _figures(task, rule, scores, labels, None) if len(labels) else {}
     worth = 1 + (scores.shape[1] - 1) * min(1, _CUT_SECONDS / window)
-    rests = _imagined_rests(task, scores, labels) if idle is None else scores[labels == idle]
-    rule = _calibrated(scores, labels, rests, idle, worth)
+    rests, rest_level = _rests(task, scores, labels)
+    rule = _calibrated(scores, labels, rests, idle, rest_level, worth)
     if not _beats_chance(scores, labels):
         return rule, _figures(task, rule, scores, labels, 0.0) | {"reason": NO_BETTER_THAN_CHANCE}
     at_rest, mistaken = (
-        draw_excursions(evidence.ravel(), len(evidence) * worth, window, rate)
+        draw_excursions(evidence.ravel(), len(evidence) * worth, task.class_count - (idle is not None), window, rate)
         for evidence in _unwanted_evidence(rule, scores, labels, rests, idle)
     )
     unwanted = [at_rest, mistaken, assumed_excursions(0.0, window, rate)]
@@ -69,23 +70,31 @@ def fit_intent(
     return rule, _figures(task, rule, scores, labels, None if idle is None else at_rest.per_minute(threshold))
 
 
-def _usual_offset(idle: int | None) -> float:
-    return _MARGIN_WITHOUT_IDLE if idle is None else 0.0
+def _usual_offset(idle: int | None, rest_level: float | None) -> float:
+    """With nothing but the runner-up to beat, some command always leads, and must lead by more."""
+    return _LEAD_OVER_RUNNER_UP if idle is None and rest_level is None else 0.0
 
 
-def _imagined_rests(task: Task, scores: FloatArray, labels: IntArray) -> FloatArray:
-    """What rest would score, where none was recorded: each trial with its own class's part taken out."""
+def _rests(task: Task, scores: FloatArray, labels: IntArray) -> tuple[FloatArray, float | None]:
+    """The scores of rest, and the rule's `rest_level`. Without an idle class they are made up from the trials, each
+    with its own class's part taken out."""
+    if task.paradigm.idle is not None:
+        return scores[labels == task.paradigm.idle], None
+    normalised = min(scores.sum(axis=2).std(), logsumexp(scores, axis=2).std()) < 1e-6 * scores.std()
+    each_alone = task.paradigm.kind == "ssvep" and not normalised
     rests = scores.copy()
     for label in np.unique(labels):
         own = labels == label
-        if task.paradigm.kind == "ssvep":  # a flicker that is not looked at scores as it does in the other trials
+        if each_alone:  # a flicker that is not looked at scores as it does in the other trials
             rests[own, :, label] = np.resize(scores[~own, :, label], rests[own, :, label].shape)
         else:  # rest is taken to lie amid the classes
             rests[own] -= scores[own].mean(axis=(0, 1))
-    return rests
+    return rests, float(np.quantile(rests.max(axis=2), _REST_LEVEL_QUANTILE)) if each_alone else None
 
 
-def _calibrated(scores: FloatArray, labels: IntArray, rests: FloatArray, idle: int | None, worth: float) -> IntentRule:
+def _calibrated(
+    scores: FloatArray, labels: IntArray, rests: FloatArray, idle: int | None, rest_level: float | None, worth: float
+) -> IntentRule:
     """The gain and the offset under which single windows' probabilities fit best, with rest as likely as any class.
 
     Scores are meant to be log-likelihoods as they are. A prior with heavy tails keeps to that until the trials, each of
@@ -93,11 +102,11 @@ def _calibrated(scores: FloatArray, labels: IntArray, rests: FloatArray, idle: i
     """
     state = scores.shape[2] if idle is None else idle
     wanted = labels != state
-    found = margins(np.concatenate([scores[wanted], rests]), idle)
+    found = margins(np.concatenate([scores[wanted], rests]), idle, rest_level)
     truth = np.concatenate([labels[wanted], np.full(len(rests), state)])
     states = np.arange(found.shape[2])
     weights = worth * len(labels) / np.bincount(truth)[truth] / len(np.unique(truth))
-    usual = np.array([0.0, _usual_offset(idle)])
+    usual = np.array([0.0, _usual_offset(idle, rest_level)])
 
     def loss(point: FloatArray) -> float:
         right = softmax(np.exp(point[0]) * found + point[1] * (states == state), axis=2)[
@@ -110,7 +119,7 @@ def _calibrated(scores: FloatArray, labels: IntArray, rests: FloatArray, idle: i
     starts = (usual, (np.clip(-np.log(found.std() or 1.0), -30, 30), usual[1]))
     fits = [minimize(loss, start, bounds=((-30, 30), (-100, 100))) for start in starts]
     log_gain, offset = min(fits, key=lambda fit: fit.fun).x
-    return IntentRule(math.exp(log_gain), float(offset), None)
+    return IntentRule(math.exp(log_gain), float(offset), None, rest_level)
 
 
 def _beats_chance(scores: FloatArray, labels: IntArray) -> bool:

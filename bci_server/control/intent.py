@@ -23,29 +23,32 @@ _MOST_EVIDENCE = 40.0
 @dataclass(frozen=True)
 class IntentRule:
     """`gain` and `idle_offset` turn scores into log-likelihoods. A command needs the log odds `threshold`; where that
-    is None, the model gives none."""
+    is None, the model gives none. Without an idle class, `rest_level` is a score that rest seldom passes, if known."""
 
     gain: float
     idle_offset: float
     threshold: float | None
+    rest_level: float | None = None
 
     def __post_init__(self) -> None:
-        numbers = (self.gain, self.idle_offset, 0 if self.threshold is None else self.threshold)
-        if not all(isinstance(each, int | float) and math.isfinite(each) for each in numbers) or min(numbers[::2]) < 0:
+        numbers = [self.gain, self.idle_offset, *(x for x in (self.threshold, self.rest_level) if x is not None)]
+        finite = all(isinstance(each, int | float) and math.isfinite(each) for each in numbers)
+        if not finite or self.gain <= 0 or (self.threshold or 0) < 0:
             raise ModelError(f"The model's intent rule is damaged: {self!r:.120}. Train the model again.")
 
     def evidence(self, scores: FloatArray, idle: int | None) -> FloatArray:
         """The log-likelihood ratio of each state against wanting nothing, for (..., classes) scores."""
-        evidence = self.gain * margins(scores, idle) - self.idle_offset
+        evidence = self.gain * margins(scores, idle, self.rest_level) - self.idle_offset
         evidence[..., -1 if idle is None else idle] = 0
         return evidence
 
 
-def margins(scores: FloatArray, idle: int | None) -> FloatArray:
+def margins(scores: FloatArray, idle: int | None, rest_level: float | None) -> FloatArray:
     """Each state's score less that of wanting nothing. Without an idle class, that is one more state, which scores as
-    the runner-up does: a command must stand out from the others."""
+    the runner-up does, and no less than `rest_level`: a command must stand out from both."""
     if idle is None:
-        scores = np.concatenate([scores, np.partition(scores, -2)[..., -2:-1]], axis=-1)
+        rival = np.maximum(np.partition(scores, -2)[..., -2:-1], -np.inf if rest_level is None else rest_level)
+        scores = np.concatenate([scores, rival], axis=-1)
     return scores - scores[..., -1 if idle is None else idle, None]
 
 

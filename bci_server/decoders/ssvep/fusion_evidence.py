@@ -67,11 +67,12 @@ def stretch_evidence(signals: FloatArray, table: ComplexArray, filters: ComplexA
 
 
 def evidence_at_end(stretches: FloatArray) -> FloatArray:
-    """(windows, targets + 1), no flicker last: the log-likelihood of what the person looks at as the window ends.
+    """(windows, targets + 1), no flicker last: the log-likelihood ratio of what is looked at as the window ends.
 
     Either that held throughout, or it followed anything else at a border between blocks. The second case lets a strong
     response go as soon as it has stopped, long before it has left the window.
     """
     states = np.concatenate([stretches, np.zeros((*stretches.shape[:2], 1))], axis=2)
     before = np.logaddexp.reduce(states[1:_BLOCKS], axis=2, keepdims=True)
-    return np.logaddexp(states[0], np.logaddexp.reduce(before + states[_BLOCKS:], axis=0) + _LOG_ODDS_OF_CHANGE)
+    ends = np.logaddexp(states[0], np.logaddexp.reduce(before + states[_BLOCKS:], axis=0) + _LOG_ODDS_OF_CHANGE)
+    return ends - ends[:, -1:]
