@@ -11,7 +11,7 @@ from scipy.linalg import cho_factor, cho_solve, null_space, orth
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from bci_server.core.arrays import FloatArray, IntArray
+from bci_server.core.arrays import BoolArray, FloatArray, IntArray
 
 _NOISE_SHARE = 0.1
 _PRIOR_STRENGTH = 5.0
@@ -111,10 +111,11 @@ def fit_discriminant(
 
 
 def _scales(
-    means: Mapping[str, FloatArray], priors: FloatArray, classes: FloatArray, members: FloatArray
+    means: Mapping[str, FloatArray], priors: FloatArray, classes: BoolArray, members: BoolArray
 ) -> tuple[dict[str, float], dict[str, float], float]:
     """Each view's share, the factor on its features that gives it that share of the variance, and the noise's."""
-    some = np.sort(np.argsort(np.cumsum(classes[::-1], axis=0)[::-1][classes])[:_MOST_WEIGHED_TRIALS])
+    ages = np.cumsum(classes[::-1], axis=0)[::-1][classes]  # how many trials of its class are as new as each
+    some = np.sort(np.argsort(ages, kind="stable")[:_MOST_WEIGHED_TRIALS])
     contrasts = null_space(members[some].T.astype(np.float64)).T
     centred = [contrasts @ each[some] for each in means.values()]
     variances = np.array([np.vdot(each, each) / len(each) + _LEAST_VARIANCE for each in centred])

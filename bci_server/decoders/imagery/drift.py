@@ -3,13 +3,15 @@
 from copy import copy
 
 import numpy as np
-from scipy.linalg import orth
+from scipy.linalg import expm, orth
 
 from bci_server.core.arrays import FloatArray
-from bci_server.decoders.imagery.tangent import moved
-from bci_server.decoders.imagery.views import without_power
+from bci_server.decoders.imagery.tangent import inverse_root
+from bci_server.decoders.imagery.views import View, without_power
 
 _MEMORY_SECONDS = 180.0
+_SETTLED_SECONDS = 60.0
+_LEAST_HEAD_START_SECONDS = 1.0
 _USUAL_SHARE = 0.2  # of a window's squared distance from the reference that is drift, until two windows can be compared
 _OUTLIER = 1.5  # times the usual distance
 _MOST_POWER_STEP = 2.0
@@ -19,37 +21,49 @@ class Drift:
     """Where a reference has got to. `after` gives the next state and leaves this one as it is.
 
     Each window moves it along the geodesic by seconds / (head start + seconds seen), and at least by seconds / memory.
-    The stored reference's head start is caution × ((1 − f) / f)² windows, where f is the share of their distance from it
-    that the windows have in common, other than along the classes' offsets. So it gives way within seconds under a new
-    cap, and over minutes where a held command could be all that has changed.
+    The stored reference's head start is patience × ((1 − f) / f)² seconds, where f is the share of the windows'
+    distance from it that they have in common, other than along the classes' offsets. So it gives way within seconds
+    under a new cap, and over minutes where a held command could be all that has changed.
     """
 
-    def __init__(self, reference: FloatArray, scatter: float, offsets: FloatArray, caution: float) -> None:
-        """`offsets` are the classes' tangent matrices, and `scatter` a window's usual distance from the reference."""
-        self.reference, self._scatter, self._offsets, self._caution = reference, scatter, offsets, caution
+    def __init__(self, view: View, offsets: FloatArray, expected: FloatArray, patience: float) -> None:
+        """`offsets` are the classes' tangent matrices, and `expected` their shares of the time."""
+        self.reference, self._scatter = view["reference"], view["scatter"]
+        self.whitener = inverse_root(self.reference)
+        self._offsets, self._expected, self._patience = offsets, expected, patience
         self._class_axes = orth(offsets.reshape(len(offsets), -1).T, rcond=1e-2)
-        self._travelled = self._sum = np.zeros(reference.size)
+        self._travelled = self._sum = np.zeros(self.reference.size)
         self._squares, self._windows, self._seconds = 0.0, 0, 0.0
 
-    def after(self, tangent: FloatArray, probabilities: FloatArray, seconds: float, window_seconds: float) -> "Drift":
-        """Having seen `seconds` of signal with this tangent matrix. What its likely class accounts for is no drift."""
-        step = tangent - np.tensordot(probabilities, self._offsets, 1)
+    def after(self, tangent: FloatArray, probabilities: FloatArray, seconds: float) -> "Drift":
+        """Having seen `seconds` of signal with this tangent matrix.
+
+        What its likely class accounts for is no drift. But a reference that has not settled gives wrong classes, which
+        would confirm themselves, so until then the expected shares stand in for the probabilities.
+        """
+        belief = min(self._weight() / _SETTLED_SECONDS, 1) ** 2
+        step = tangent - np.tensordot(belief * probabilities + (1 - belief) * self._expected, self._offsets, 1)
         distance, limit = float(np.linalg.norm(without_power(step))), _OUTLIER * self._scatter
         trust = 1.0 if distance <= limit else (limit / distance) ** 2
         power, unit = float(np.trace(step)) / len(step), np.eye(len(step))
         tamed = trust * (step - power * unit) + np.clip(power, -_MOST_POWER_STEP, _MOST_POWER_STEP) * unit
 
-        following = copy(self)
-        shape = without_power(tamed).ravel()
+        following, shape = copy(self), without_power(tamed).ravel()
         following._note(self._travelled + shape)
-        share = following._shared()
-        head_start = max(self._caution * ((1 - share) / share) ** 2, 1) * window_seconds
-        rate = seconds / (seconds + min(head_start + self._seconds, _MEMORY_SECONDS))
-        following.reference = moved(self.reference, rate * tamed)
+        rate = seconds / (seconds + following._weight())
+        half = self.reference @ self.whitener @ expm(rate / 2 * tamed)
+        following.reference = half @ half.T
+        following.whitener = inverse_root(following.reference)
         following._travelled = self._travelled + rate * shape
         following._scatter += rate * (min(distance, 2 * limit) - self._scatter)
         following._seconds += seconds * trust
         return following
+
+    def _weight(self) -> float:
+        """How many seconds of signal the reference counts for."""
+        share = self._shared()
+        head_start = max(self._patience * ((1 - share) / share) ** 2, _LEAST_HEAD_START_SECONDS)
+        return min(head_start + self._seconds, _MEMORY_SECONDS)
 
     def _note(self, place: FloatArray) -> None:
         """Count a window at this place in the tangent space of the stored reference."""

@@ -12,12 +12,12 @@ from bci_server.decoders.base import Decoder, Scorer
 from bci_server.decoders.imagery.covariance import NO_POWER
 from bci_server.decoders.imagery.drift import Drift
 from bci_server.decoders.imagery.slow import SLOW_NAME, Slow, slow_features
-from bci_server.decoders.imagery.tangent import inverse_root, to_matrices
+from bci_server.decoders.imagery.tangent import to_matrices
 from bci_server.decoders.imagery.views import View
 
 # Cued trials mix their classes. Left to themselves, people hold a command, and above all they rest.
-_CUED_CAUTION = 0.3
-_CONTINUOUS_CAUTION = 2.0
+_CUED_PATIENCE = 0.3  # in windows
+_CONTINUOUS_PATIENCE = 2.0
 _CONTINUOUS_IDLE_ODDS = 10.0
 _LEAST_EIGENVALUE = np.float32(1e-7)
 
@@ -37,19 +37,18 @@ class _Centre:
 
     def __init__(self, drift: Drift, shrinkage: float) -> None:
         power = float(np.trace(drift.reference)) / len(drift.reference)
-        whitener = inverse_root(drift.reference / power)
+        whitener = drift.whitener * power**0.5
         self.drift, self.log_power = drift, log(power)
         self.whitener = (whitener * (1 - shrinkage) ** 0.5).astype(np.float32)
         self.floor = (shrinkage * whitener @ whitener).astype(np.float32)
 
 
 class _LiveView:
-    def __init__(self, view: View, weights: FloatArray, offsets: FloatArray, caution: float) -> None:
+    def __init__(self, view: View, weights: FloatArray, drift: Drift) -> None:
         self._view = view
         matrices = to_matrices(weights)
         self._weights = matrices.reshape(len(matrices), -1).astype(np.float32)
         self._traces = np.einsum("kii->k", matrices)
-        drift = Drift(view["reference"], view["scatter"], to_matrices(offsets), caution)
         self._centre = self._next_centre = _Centre(drift, view["shrinkage"])
 
     def score(self, window: FloatArray) -> FloatArray:
@@ -66,9 +65,9 @@ class _LiveView:
         self._power = log(power) - centre.log_power
         return self._weights @ self._shape.ravel() + self._power * self._traces
 
-    def prepare_step(self, probabilities: FloatArray, seconds: float, window_seconds: float) -> None:
+    def prepare_step(self, probabilities: FloatArray, seconds: float) -> None:
         tangent = self._shape + self._power * np.eye(len(self._shape))
-        drift = self._centre.drift.after(tangent, probabilities, seconds, window_seconds)
+        drift = self._centre.drift.after(tangent, probabilities, seconds)
         self._next_centre = _Centre(drift, self._view["shrinkage"])
 
     def take_step(self) -> None:
@@ -83,14 +82,16 @@ class TangentScorer(Scorer):
         self, decoder: Decoder, views: dict[str, View], slow: Slow | None, head: Head, *, adapt: bool, continuous: bool
     ) -> None:
         super().__init__(decoder)
-        caution = _CONTINUOUS_CAUTION if continuous else _CUED_CAUTION
-        self._views = [
-            _LiveView(view, head["weights"][name], head["offsets"][name], caution) for name, view in views.items()
-        ]
+        task = decoder.task
         self._slow, self._head, self._adapt = slow, head, adapt
-        self._log_odds = np.zeros(decoder.task.class_count)
-        if continuous and decoder.task.paradigm.idle is not None:
-            self._log_odds[decoder.task.paradigm.idle] = log(_CONTINUOUS_IDLE_ODDS)
+        self._log_odds = np.zeros(task.class_count)
+        if continuous and task.paradigm.idle is not None:
+            self._log_odds[task.paradigm.idle] = log(_CONTINUOUS_IDLE_ODDS)
+        patience = task.window_seconds * (_CONTINUOUS_PATIENCE if continuous else _CUED_PATIENCE)
+        self._views = []
+        for name, view in views.items():
+            drift = Drift(view, to_matrices(head["offsets"][name]), softmax(self._log_odds), patience)
+            self._views.append(_LiveView(view, head["weights"][name], drift))
         self._lesson = (-np.inf, -np.inf)  # the start and stop of the window last learned from
         self._unlearned: FloatArray | None = None
 
@@ -114,7 +115,7 @@ class TangentScorer(Scorer):
         scores, self._unlearned = self._unlearned, None
         if scores is None or not np.isfinite(scores).all():
             return
-        task, (first, stop) = self._decoder.task, self._lesson
+        first, stop = self._lesson
         probabilities = softmax(self._head["gain"] * scores + self._log_odds)
         for view in self._views:
-            view.prepare_step(probabilities, (stop - first) / task.sample_rate, task.window_seconds)
+            view.prepare_step(probabilities, (stop - first) / self._decoder.task.sample_rate)
