@@ -18,6 +18,7 @@ from bci_server.core.progress import Progress, part_of, silent
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 5.0
+_WORKER_SECONDS = 20.0  # those started along with the scheduler may still be loading
 # The least work that repays starting local workers, and handing over to those that already run.
 _WORTH_STARTING_SECONDS = 8.0
 _WORTH_SENDING_SECONDS = 0.5
@@ -73,7 +74,7 @@ def _cluster(address: str) -> Iterator[None]:
         ) from error
     with client:
         try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError as error:
             raise OptionError(
                 f"The Dask scheduler at '{address}' has no workers. Start some with 'dask worker {address}'."

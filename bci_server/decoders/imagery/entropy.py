@@ -10,6 +10,7 @@ POINTS_FOR_A_DIMENSION = 4
 
 _NEIGHBOUR = 4
 _FEWEST_IN_A_FIT = 20
+_SHARE_IN_A_FIT = 0.2  # a Gaussian fitted to little more than the box is too narrow, and the entropy too low
 _RIDGE = 1e-3
 
 
@@ -20,7 +21,8 @@ def kpn_entropy(points: FloatArray, k: int = _NEIGHBOUR, p: int | None = None) -
     reaches the k-th. Both k and p are lowered to what N allows.
     """
     count, dimensions = points.shape
-    k, p = min(k, count - 1), min(p or max(POINTS_FOR_A_DIMENSION * dimensions, _FEWEST_IN_A_FIT), count - 1)
+    p = p or max(POINTS_FOR_A_DIMENSION * dimensions, _FEWEST_IN_A_FIT, round(_SHARE_IN_A_FIT * count))
+    k, p = min(k, count - 1), min(p, count - 1)
     distances = cdist(points, points, "chebyshev")
     order = np.argsort(distances, axis=1, kind="stable")
     reach = np.maximum(distances[np.arange(count), order[:, k]], 1e-9 * distances.max() + 1e-30)
