@@ -29,17 +29,23 @@ function recordingList({ id, recordings }, calibrator) {
 function row(calibration, hasHeadset, calibrator) {
   const { id, state, error, progress } = calibration;
   const training = state === "training";
+  const paused = state === "collecting" && !calibration.headset;
   return tableRow(
     [
       paradigmName(calibration.paradigm),
       calibration.user ?? NONE,
-      [pill(training ? `training ${percent(progress)}` : state, state), error && h("p", { class: "small" }, error)],
+      [
+        paused ? pill("paused") : pill(training ? `training ${percent(progress)}` : state, state),
+        error && h("p", { class: "small" }, error),
+      ],
       sum(Object.values(calibration.trials)),
       recordingList(calibration, calibrator),
       date(calibration.created),
     ],
     [
       training && action("Progress", () => calibrator.follow(id)),
+      calibration.headset &&
+        action("Stop recording", () => calibrator.stopRecording(id).then(() => calibrator.refresh())),
       !training && hasHeadset && action("Continue", () => calibrator.resume(calibration)),
       !training && action("Train", () => calibrator.fromRecordings(calibration)),
       action("Delete", () => remove(path`/v1/calibrations/${id}`, "this calibration", calibrator), true),
@@ -49,7 +55,10 @@ function row(calibration, hasHeadset, calibrator) {
 
 const draw = onChange((calibrations, hasHeadset, rowOf) => {
   byId("calibrations-card").hidden = !calibrations.length;
-  fill(byId("calibrations").tBodies[0], calibrations.map((each) => rowOf(each, hasHeadset)));
+  fill(
+    byId("calibrations").tBodies[0],
+    calibrations.map((each) => rowOf(each, hasHeadset)),
+  );
 });
 
 export function showCalibrations(calibrations, hasHeadset, calibrator) {

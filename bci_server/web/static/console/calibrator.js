@@ -34,12 +34,14 @@ export class Calibrator {
   /** Train on uploaded recordings, on the trials that `calibration` has, or on both. */
   fromRecordings(calibration) {
     const title = calibration ? "Train a model" : "Train from recordings";
-    return this.#form.open({ title, calibration }, async ({ subject, files, training }) => {
+    return this.#form.open({ title, calibration }, async ({ subject, files, montage, training }) => {
       const { id } = calibration ?? (await api.post("/v1/calibrations", subject));
       const upload = new FormData();
       for (const file of files) upload.append("files", file);
       try {
-        if (files.length) await api.post(path`/v1/calibrations/${id}/recordings`, upload);
+        const query = new URLSearchParams(montage ? { montage } : {});
+        if (files.length) await api.post(path`/v1/calibrations/${id}/recordings?` + query, upload);
+        if (calibration) byId("recordings").value = ""; // if training is refused, a second try must not add them again
         await this.#train(id, training);
       } catch (error) {
         if (!calibration) await api.delete(path`/v1/calibrations/${id}`); // the form still holds the files
@@ -64,11 +66,15 @@ export class Calibrator {
       }
       await this.refresh();
       if (!dialog.open) return;
-      if (calibration.state === "done") await this.#models.openReport(calibration.model);
     } finally {
       dialog.close();
     }
+    if (calibration.state === "done") await this.#models.openReport(calibration.model);
     if (calibration.state === "failed") throw new Error(calibration.error);
+  }
+
+  stopRecording(id) {
+    return api.delete(path`/v1/calibrations/${id}/headset`);
   }
 
   #train(id, training) {
@@ -97,7 +103,7 @@ export class Calibrator {
     this.#view.rest((this.guiding = true));
     const trained = await new Guide(plan).open().finally(() => this.#view.rest((this.guiding = false)));
     if (trained) return this.follow(plan.id);
-    await api.delete(path`/v1/calibrations/${plan.id}/headset`);
+    await this.stopRecording(plan.id);
     const { trials } = await api.get(path`/v1/calibrations/${plan.id}`);
     if (plan.isNew && !sum(Object.values(trials))) await api.delete(path`/v1/calibrations/${plan.id}`);
     await this.refresh();

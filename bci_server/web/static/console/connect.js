@@ -5,6 +5,7 @@ import { reporting } from "../lib/dialogs.js";
 import { byId, fill, h, onChange, setChoices } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { poll } from "../lib/shell.js";
+import { offerMontages } from "./montages.js";
 
 const keyOf = ({ name, source_id, hostname }) => JSON.stringify([name, source_id, hostname]);
 
@@ -12,7 +13,6 @@ export class ConnectForm {
   #form = byId("connect");
   #signals = [];
   #required = false;
-  #montages;
 
   constructor({ hint, connected }) {
     byId("lsl-hint").textContent = hint ?? "";
@@ -39,8 +39,7 @@ export class ConnectForm {
   }
 
   async #search() {
-    this.#montages ??= await api.get("/v1/montages");
-    setChoices(byId("montage"), [["", "The stream's own names"], ...this.#montages.map((name) => [name, name])]);
+    await offerMontages(byId("montage"));
     const streams = await api.get("/v1/streams");
     byId("no-stream").hidden = streams.some(({ sample_rate }) => sample_rate > 0);
     this.#list(streams.sort((a, b) => keyOf(a).localeCompare(keyOf(b))));

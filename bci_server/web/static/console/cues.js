@@ -12,8 +12,9 @@ export const pauseSeconds = ({ kind }) => (kind === "ssvep" ? 1 : 2);
 export const trialSeconds = (paradigm) => pauseSeconds(paradigm) + paradigm.task_seconds[1];
 
 export function instruction({ kind }, { label, idle }) {
-  if (idle) return kind === "ssvep" ? `${label}: look at the framed tile, which stays dark` : "Relax, and imagine nothing";
-  return kind === "ssvep" ? `Look at ${label}` : (IMAGINED.get(label) ?? `Imagine: ${label}`);
+  if (idle)
+    return kind === "ssvep" ? `${label}: look at the framed tile, which stays dark` : "Relax, and imagine nothing";
+  return kind === "ssvep" ? `Look at “${label}”` : (IMAGINED.get(label) ?? `Imagine: ${label}`);
 }
 
 export const briefing = ({ kind }) =>

@@ -41,11 +41,17 @@ export class DecodingPanel {
     byId("no-decoder").hidden = Boolean(decoder);
     byId("decoding").hidden = byId("stop-decoder").hidden = !decoder;
     byId("outlet").checked = Boolean(outlet);
-    setText(byId("outlet-text"), outlet ? `Decisions go out on LSL as “${outlet}”` : "Publish decisions as LSL markers");
+    setText(
+      byId("outlet-text"),
+      outlet ? `Decisions go out on LSL as “${outlet}”` : "Publish decisions as LSL markers",
+    );
     byId("autopilot").hidden = !this.#wearer || this.#wearer.spelling;
     if (!decoder) return this.#begin(null);
     setText(byId("running"), model ? modelName(model) : decoder.model);
-    setChoices(byId("mode"), (model?.modes ?? [decoder.mode]).map((mode) => [mode, `Mode ${mode}`]));
+    setChoices(
+      byId("mode"),
+      (model?.modes ?? [decoder.mode]).map((mode) => [mode, `Mode ${mode}`]),
+    );
     byId("mode").value = decoder.mode;
     this.#begin(decoder, headset.id);
   }
@@ -53,7 +59,8 @@ export class DecodingPanel {
   predicted(prediction) {
     this.#bars.show(prediction);
     say(byId("decoding-note"), prediction.unusable && sentence(`The signal is unusable: ${prediction.unusable}`));
-    if (this.#headset.decoder?.mode === "continuous") this.#headline(prediction.intent, prediction.intent ? "intent" : "no intent");
+    if (this.#headset.decoder?.mode === "continuous")
+      this.#headline(prediction.intent, prediction.intent ? "intent" : "no intent");
   }
 
   decided({ label, confidence, seconds, reason }) {

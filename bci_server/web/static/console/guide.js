@@ -35,6 +35,10 @@ export class Guide {
     this.#targets = new Targets(paradigm.classes);
     this.#targets.arrange(byId("guide-board"));
     this.#events = new Events(this.#plan.headset, []);
+    this.#events.on(
+      "status",
+      reporting(() => this.#checkRecording()),
+    );
     byId("guide-simulated").hidden = !this.#plan.person;
     byId("guide-go").onclick = reporting(() => this.#go(), byId("rest-problem"));
     byId("guide-train").onclick = reporting(() => this.#train(), byId("rest-problem"));
@@ -56,6 +60,12 @@ export class Guide {
     return api.get(path`/v1/calibrations/${this.#plan.id}`);
   }
 
+  /** The server warns in a status when it can record no more, as on a full disk. */
+  async #checkRecording() {
+    const { error } = await this.#calibration();
+    if (error) this.#run?.end(error);
+  }
+
   #schedule(trials) {
     return schedule(this.#paradigm.classes, trials, this.#plan.rounds);
   }
@@ -73,7 +83,13 @@ export class Guide {
       const flickers = showFlicker && this.#paradigm.kind === "ssvep";
       const flicker = flickers ? await Flicker.prepare(this.#targets) : null;
       if (flickers && !flicker) return;
-      const presenter = new Presenter({ events: this.#events, paradigm: this.#paradigm, flicker, person, signal: run.signal });
+      const presenter = new Presenter({
+        events: this.#events,
+        paradigm: this.#paradigm,
+        flicker,
+        person,
+        signal: run.signal,
+      });
       await this.#collect(presenter, flicker, run.signal);
       await this.#train();
     } finally {
@@ -98,7 +114,8 @@ export class Guide {
       this.#cue(null, "Saving the last trials…");
       const counted = async () => !(queue = this.#schedule((await this.#calibration()).trials)).length;
       await until(counted, COUNTING_SECONDS, signal, 0.2);
-      if (queue.length >= planned) throw new Error("The server did not record these trials. Check the headset in the console.");
+      if (queue.length >= planned)
+        throw new Error("The server did not record these trials. Check the headset in the console.");
     }
   }
 
@@ -128,12 +145,19 @@ export class Guide {
     const total = this.#plan.rounds * this.#paradigm.classes.length;
     byId("guide-progress").value = 1 - left / total;
     byId("guide-train").hidden = left === total;
-    setText(byId("guide-count"), `${total - left} of ${total} trials · ${duration(left * trialSeconds(this.#paradigm))} to go`);
+    setText(
+      byId("guide-count"),
+      `${total - left} of ${total} trials · ${duration(left * trialSeconds(this.#paradigm))} to go`,
+    );
   }
 
   #showFacts(flicker, voided) {
     this.#voided += voided ? 1 : 0;
-    const facts = [flicker && `Display ${Math.round(flicker.rate)} Hz`, this.#voided && `${count(this.#voided, "void trial")}, cued again`, voided];
+    const facts = [
+      flicker && `Display ${Math.round(flicker.rate)} Hz`,
+      this.#voided && `${count(this.#voided, "void trial")}, cued again`,
+      voided,
+    ];
     setText(byId("guide-facts"), facts.filter(Boolean).join(" · "));
   }
 

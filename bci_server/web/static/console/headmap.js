@@ -2,7 +2,8 @@
 
 import { byId, fill, h, onChange, setText, svg } from "../lib/dom.js";
 
-const HEAD = 100;
+const HEAD = 100; // the radius of the electrodes' equator
+const SKULL = 116;
 const LARGEST_RADIUS = 15;
 const NAMES_LISTED = 12;
 const REMEDIES = {
@@ -22,15 +23,16 @@ function gridPlace(index, total) {
 
 /** Small enough that the usual neighbours do not touch. */
 function radiusFor(places) {
-  const nearest = ([x, y], index) => Math.min(...places.map(([u, v], other) => (other === index ? 99 : Math.hypot(x - u, y - v))));
+  const nearest = ([x, y], index) =>
+    Math.min(...places.map(([u, v], other) => (other === index ? 99 : Math.hypot(x - u, y - v))));
   const distances = places.map(nearest).sort((a, b) => a - b);
-  return Math.max(2, Math.min(LARGEST_RADIUS, 0.48 * distances[distances.length >> 2]));
+  return Math.max(2, Math.min(LARGEST_RADIUS, 0.46 * distances[distances.length >> 2]));
 }
 
 const outline = () => [
-  svg("path", { class: "outline", d: `M-14,${2 - HEAD} L0,${-HEAD - 16} L14,${2 - HEAD}` }),
-  [-1, 1].map((side) => svg("ellipse", { class: "outline", cx: side * (HEAD + 3), rx: 9, ry: 20 })),
-  svg("circle", { class: "outline", r: HEAD }),
+  svg("path", { class: "outline", d: `M-14,${2 - SKULL} L0,${-SKULL - 14} L14,${2 - SKULL}` }),
+  [-1, 1].map((side) => svg("ellipse", { class: "outline", cx: side * (SKULL + 1), rx: 9, ry: 20 })),
+  svg("circle", { class: "outline", r: SKULL }),
 ];
 
 export class HeadMap {
@@ -47,16 +49,20 @@ export class HeadMap {
     const eeg = channels.filter(({ type }) => type === "eeg");
     const placed = eeg.filter(({ position }) => position);
     const drawn = placed.length ? placed : eeg;
-    const places = drawn.map(({ position: at }, index) => (at ? [HEAD * at[0], -HEAD * at[1]] : gridPlace(index, drawn.length)));
+    const places = drawn.map(({ position: at }, index) =>
+      at ? [HEAD * at[0], -HEAD * at[1]] : gridPlace(index, drawn.length),
+    );
     const radius = radiusFor(places);
-    const reach = Math.max(HEAD + 18, ...places.flat().map((value) => Math.abs(value) + radius + 1));
+    const reach = Math.max(SKULL + 16, ...places.flat().map((value) => Math.abs(value) + radius + 1));
     this.#names = eeg.map(({ name }) => name);
     this.#electrodes = new Map(drawn.map(({ name }, index) => [name, this.#electrode(name, places[index], radius)]));
     const box = { viewBox: `${-reach} ${-reach} ${2 * reach} ${2 * reach}`, role: "img", "aria-label": "Electrodes" };
     fill(
       byId("head"),
       svg("svg", box, placed.length > 0 && outline(), [...this.#electrodes.values()]),
-      eeg.length > 0 && !placed.length && h("p", { class: "muted small" }, "Connect with a montage to see them on a head."),
+      eeg.length > 0 &&
+        !placed.length &&
+        h("p", { class: "muted small" }, "Connect with a montage to see them on a head."),
     );
   });
 
@@ -68,8 +74,15 @@ export class HeadMap {
     }
     const having = (state) => this.#names.filter((name) => quality[name]?.state === state);
     const measured = this.#names.some((name) => quality[name]);
-    setText(byId("quality-summary"), measured ? `${having("good").length} of ${this.#names.length} good` : "measuring…");
-    this.#listProblems(Object.keys(REMEDIES).map((state) => [state, having(state)]).filter(([, names]) => names.length));
+    setText(
+      byId("quality-summary"),
+      measured ? `${having("good").length} of ${this.#names.length} good` : "measuring…",
+    );
+    this.#listProblems(
+      Object.keys(REMEDIES)
+        .map((state) => [state, having(state)])
+        .filter(([, names]) => names.length),
+    );
   }
 
   #electrode(name, [x, y], radius) {
@@ -84,9 +97,16 @@ export class HeadMap {
 
   #listProblems = onChange((problems) => {
     const listed = (names) =>
-      names.slice(0, NAMES_LISTED).join(", ") + (names.length > NAMES_LISTED ? ` and ${names.length - NAMES_LISTED} more` : "");
+      names.slice(0, NAMES_LISTED).join(", ") +
+      (names.length > NAMES_LISTED ? ` and ${names.length - NAMES_LISTED} more` : "");
     const line = ([state, names]) =>
-      h("li", { "data-quality": state }, h("strong", {}, state), ` ${listed(names)}: `, h("span", { class: "muted" }, REMEDIES[state]));
+      h(
+        "li",
+        { "data-quality": state },
+        h("strong", {}, state),
+        ` ${listed(names)}: `,
+        h("span", { class: "muted" }, REMEDIES[state]),
+      );
     fill(byId("quality-problems"), problems.map(line));
   });
 }

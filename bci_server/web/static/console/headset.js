@@ -17,7 +17,10 @@ const ADVICE = {
 };
 
 const showNotes = onChange((notes) => {
-  fill(byId("notes"), notes.map((note) => h("li", {}, note))).hidden = !notes.length;
+  fill(
+    byId("notes"),
+    notes.map((note) => h("li", {}, note)),
+  ).hidden = !notes.length;
 });
 
 function showState({ state, detail }) {
@@ -53,7 +56,10 @@ export class HeadsetView {
 
   show(headsets, models, wantedId) {
     [this.#headsets, this.#models] = [headsets, models];
-    setChoices(byId("headset"), headsets.map(({ id, stream }) => [id, stream]));
+    setChoices(
+      byId("headset"),
+      headsets.map(({ id, stream }) => [id, stream]),
+    );
     if (wantedId) byId("headset").value = wantedId;
     this.#update();
   }
@@ -82,7 +88,10 @@ export class HeadsetView {
     showCounters(headset.counters);
     this.#head.place(channels);
     this.#head.show(headset.quality);
-    this.#decoding.show(headset, this.#models.find(({ id }) => id === headset.decoder?.model));
+    this.#decoding.show(
+      headset,
+      this.#models.find(({ id }) => id === headset.decoder?.model),
+    );
   }
 
   #listen() {

@@ -7,4 +7,9 @@ export const action = (text, act, destructive = false) =>
   button(text, reporting(act), { class: destructive ? "quiet destructive" : "quiet" });
 
 export const tableRow = (cells, actions) =>
-  h("tr", {}, cells.map((cell) => h("td", {}, cell)), h("td", { class: "actions" }, actions));
+  h(
+    "tr",
+    {},
+    cells.map((cell) => h("td", {}, cell)),
+    h("td", { class: "actions" }, actions),
+  );

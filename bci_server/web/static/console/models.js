@@ -2,7 +2,7 @@
 
 import { api, download, path, request } from "../lib/api.js";
 import { confirmed, reporting, toast } from "../lib/dialogs.js";
-import { button, byId, fill, h, onChange, pill } from "../lib/dom.js";
+import { button, byId, fill, h, onChange, pill, say } from "../lib/dom.js";
 import { NONE, date, fixed, modelName, newestFirst, paradigmName, percent } from "../lib/format.js";
 import { drives, spells, usualMode } from "../lib/uses.js";
 import { action, tableRow } from "./listing.js";
@@ -10,6 +10,7 @@ import { action, tableRow } from "./listing.js";
 export class ModelList {
   #view;
   #refresh;
+  #reported;
 
   constructor({ view, refresh }) {
     [this.#view, this.#refresh] = [view, refresh];
@@ -31,11 +32,22 @@ export class ModelList {
   }
 
   async openReport(id) {
-    const [model, report] = await Promise.all([api.get(path`/v1/models/${id}`), request("GET", path`/v1/models/${id}/report`)]);
+    const model = await api.get(path`/v1/models/${id}`);
+    const frame = byId("report-frame");
+    this.#reported = id;
     byId("report-title").textContent = modelName(model);
-    byId("report-frame").srcdoc = await report.text();
     fill(byId("report-actions"), this.#view.headset && this.#nextSteps(model));
+    say(byId("report-state"), "Drawing the report…");
+    frame.hidden = true;
     byId("report").showModal();
+    try {
+      const srcdoc = await (await request("GET", path`/v1/models/${id}/report`)).text();
+      if (this.#reported !== id) return; // another report has been opened since
+      Object.assign(frame, { srcdoc, hidden: false });
+      say(byId("report-state"), null);
+    } catch (error) {
+      say(byId("report-state"), error.message);
+    }
   }
 
   #nextSteps(model) {
@@ -55,7 +67,10 @@ export class ModelList {
   #list = onChange((models, hasHeadset, runningId) => {
     byId("no-models").hidden = models.length > 0;
     byId("models").hidden = !models.length;
-    fill(byId("models").tBodies[0], models.map((model) => this.#row(model, hasHeadset, model.id === runningId)));
+    fill(
+      byId("models").tBodies[0],
+      models.map((model) => this.#row(model, hasHeadset, model.id === runningId)),
+    );
   });
 
   #row(model, hasHeadset, running) {
@@ -64,7 +79,14 @@ export class ModelList {
     const accuracy = scores.accuracy == null ? "not measured" : [percent(scores.accuracy), chance];
     const decoder = `${model.decoder}, ${fixed(model.window_seconds, 1)} s`;
     return tableRow(
-      [paradigmName(paradigm), model.user ?? NONE, decoder, accuracy, fixed(scores.itr_bits_per_minute, 0), date(model.created)],
+      [
+        paradigmName(paradigm),
+        model.user ?? NONE,
+        decoder,
+        accuracy,
+        fixed(scores.itr_bits_per_minute, 0),
+        date(model.created),
+      ],
       [
         running ? pill("running", "done") : hasHeadset && action("Run", () => this.#view.run(model, usualMode(model))),
         action("Report", () => this.openReport(id)),

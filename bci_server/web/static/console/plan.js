@@ -5,6 +5,7 @@ import { reporting } from "../lib/dialogs.js";
 import { byId, say, setChoices, setText } from "../lib/dom.js";
 import { count, duration, sum } from "../lib/format.js";
 import { trialSeconds } from "./cues.js";
+import { offerMontages } from "./montages.js";
 import { TrainingFields } from "./training-fields.js";
 
 const FROM_FILE = "";
@@ -48,7 +49,7 @@ export class PlanForm {
    */
   async open(purpose, begin) {
     this.#paradigms ??= await api.get("/v1/paradigms");
-    await this.#fields.load();
+    await Promise.all([this.#fields.load(), offerMontages(byId("recordings-montage"))]);
     const { title, live, calibration, paradigmName } = (this.#purpose = purpose);
     setChoices(byId("paradigm"), [...this.#paradigms.map(({ name }) => [name, name]), [FROM_FILE, "From a file…"]]);
     if (this.#paradigms.some(({ name }) => name === paradigmName)) byId("paradigm").value = paradigmName;
@@ -62,7 +63,9 @@ export class PlanForm {
       reporting(async () => {
         if (!this.#paradigm) throw new Error("Choose a paradigm file.");
         byId("plan-submit").disabled = true;
-        const next = await begin({ ...this.#plan(), ...changes?.() }).finally(() => (byId("plan-submit").disabled = false));
+        const next = await begin({ ...this.#plan(), ...changes?.() }).finally(
+          () => (byId("plan-submit").disabled = false),
+        );
         byId("plan").close();
         reporting(next)();
       }, byId("plan-problem"));
@@ -95,8 +98,13 @@ export class PlanForm {
   #estimate() {
     if (!this.#paradigm) return;
     const had = this.#purpose.calibration?.trials ?? {};
-    const trials = sum(this.#paradigm.classes.map(({ label }) => Math.max(0, byId("rounds").value - (had[label] ?? 0))));
-    setText(byId("plan-length"), `${count(trials, "trial")} to record, about ${duration(trials * trialSeconds(this.#paradigm))}`);
+    const trials = sum(
+      this.#paradigm.classes.map(({ label }) => Math.max(0, byId("rounds").value - (had[label] ?? 0))),
+    );
+    setText(
+      byId("plan-length"),
+      `${count(trials, "trial")} to record, about ${duration(trials * trialSeconds(this.#paradigm))}`,
+    );
   }
 
   #plan() {
@@ -106,6 +114,7 @@ export class PlanForm {
       rounds: byId("rounds").valueAsNumber,
       showFlicker: !this.#purpose.simulated || byId("plan-flicker").checked,
       files: [...byId("recordings").files],
+      montage: byId("recordings-montage").value,
       training: this.#fields.values(),
     };
   }

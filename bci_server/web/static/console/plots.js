@@ -23,7 +23,13 @@ function begin(canvas, left) {
     Object.assign(pen, { fillStyle: colour, textAlign: "right" }).fillText(words, -8, Math.max(y, 7), left - 8);
   };
   const tick = (words, share) => {
-    line([[share * width, 0], [share * width, height]], grid);
+    line(
+      [
+        [share * width, 0],
+        [share * width, height],
+      ],
+      grid,
+    );
     Object.assign(pen, { fillStyle: text, textAlign: share > 0.97 ? "right" : "center" });
     pen.fillText(words, share * width, height + 13);
   };
@@ -53,7 +59,13 @@ export function drawSpectrum(canvas, points) {
   const y = (decibels) => plot.height * Math.max(0, Math.min(1, (high - decibels) / (high - low)));
   for (let hz = 0; hz <= highest; hz += 10) plot.tick(hz + 10 > highest ? `${hz} Hz` : `${hz}`, hz / highest);
   for (let decibels = low; decibels <= high; decibels += step) {
-    plot.line([[0, y(decibels)], [plot.width, y(decibels)]], plot.grid);
+    plot.line(
+      [
+        [0, y(decibels)],
+        [plot.width, y(decibels)],
+      ],
+      plot.grid,
+    );
     plot.sideLabel(decibels === high ? `${decibels} dB` : `${decibels}`, y(decibels));
   }
   const point = ({ frequency, density }) => [(frequency / highest) * plot.width, y(10 * Math.log10(density + 1e-9))];

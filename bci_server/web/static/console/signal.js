@@ -47,7 +47,10 @@ export class SignalPanel {
     const group = (start) => [`${start}`, `${names[start]} to ${names[start + GROUP - 1] ?? names.at(-1)}`];
     setChoices(byId("trace-group"), starts.map(group));
     byId("trace-group").hidden = starts.length < 2;
-    setChoices(byId("spectrum-channel"), names.map((name, index) => [`${index}`, name]));
+    setChoices(
+      byId("spectrum-channel"),
+      names.map((name, index) => [`${index}`, name]),
+    );
     this.clear();
     this.focus("Oz");
   }
@@ -57,7 +60,11 @@ export class SignalPanel {
     this.#request = requestAnimationFrame(() => {
       if (!this.#rows.length) return;
       const [start, focused] = [Number(byId("trace-group").value), Number(byId("spectrum-channel").value)];
-      const traces = this.#rows.map((samples, index) => ({ name: this.#names[index], samples, bold: index === focused }));
+      const traces = this.#rows.map((samples, index) => ({
+        name: this.#names[index],
+        samples,
+        bold: index === focused,
+      }));
       drawTraces(byId("traces"), traces.slice(start, start + GROUP), Number(byId("trace-scale").value), SECONDS);
       drawSpectrum(byId("spectrum"), powerSpectrum(this.#rows[focused], this.#rate));
     });

@@ -6,9 +6,15 @@ import { suggestedWindow } from "../lib/uses.js";
 
 function control(name, { default: usual, choices, minimum, maximum }) {
   const offered = typeof usual === "boolean" ? ["true", "false"] : choices;
-  if (!offered) return h("input", { name, type: "number", step: "any", min: minimum, max: maximum, placeholder: usual });
+  if (!offered)
+    return h("input", { name, type: "number", step: "any", min: minimum, max: maximum, placeholder: usual });
   const others = offered.filter((choice) => choice !== `${usual}`);
-  return h("select", { name }, h("option", { value: "" }, `${usual}`), others.map((choice) => h("option", {}, choice)));
+  return h(
+    "select",
+    { name },
+    h("option", { value: "" }, `${usual}`),
+    others.map((choice) => h("option", {}, choice)),
+  );
 }
 
 export class TrainingFields {
@@ -54,6 +60,11 @@ export class TrainingFields {
     const { summary, options } = this.#decoders.find((each) => each.name === byId("decoder").value && this.#fits(each));
     const field = ([name, option]) => h("label", {}, name, control(name, option), h("small", {}, option.summary));
     setText(byId("decoder-summary"), summary);
-    fill(byId("options"), Object.entries(options).filter(([, option]) => this.#fits(option)).map(field));
+    fill(
+      byId("options"),
+      Object.entries(options)
+        .filter(([, option]) => this.#fits(option))
+        .map(field),
+    );
   }
 }

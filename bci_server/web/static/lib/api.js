@@ -49,4 +49,5 @@ export async function download(address, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-export const openSocket = (address) => new WebSocket(location.origin.replace("http", "ws") + address, socketProtocols());
+export const openSocket = (address) =>
+  new WebSocket(location.origin.replace("http", "ws") + address, socketProtocols());

@@ -37,7 +37,10 @@ export function setChoices(select, choices, preferred) {
   const shown = [...select.options].map((option) => [option.value, option.textContent]);
   if (JSON.stringify(shown) === JSON.stringify(choices)) return;
   const current = shown.length ? select.value : null;
-  fill(select, choices.map(([value, text]) => h("option", { value }, text)));
+  fill(
+    select,
+    choices.map(([value, text]) => h("option", { value }, text)),
+  );
   const kept = [current, preferred].find((wanted) => choices.some(([value]) => value === wanted));
   if (kept !== undefined) select.value = kept;
 }

@@ -24,7 +24,10 @@ export class ProbabilityBars {
     if (entries.length > MOST_BARS) entries = entries.sort((a, b) => b[1] - a[1]).slice(0, MOST_BARS);
     if (entries.length !== this.#bars.length) {
       this.#bars = entries.map(bar);
-      fill(this.#list, this.#bars.map(({ row }) => row));
+      fill(
+        this.#list,
+        this.#bars.map(({ row }) => row),
+      );
     }
     entries.forEach(([name, probability], index) => {
       const each = this.#bars[index];

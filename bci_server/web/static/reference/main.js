@@ -25,7 +25,13 @@ function table(fields) {
   const row = ({ name, schema = {}, required, description = schema.description }) => {
     const usual = schema.default != null && `default ${JSON.stringify(schema.default)}`;
     const facts = [typeOf(schema), required && "required", usual].filter(Boolean).join(", ");
-    return h("tr", {}, h("td", {}, h("code", {}, name)), h("td", { class: "muted" }, facts), h("td", {}, inline(description)));
+    return h(
+      "tr",
+      {},
+      h("td", {}, h("code", {}, name)),
+      h("td", { class: "muted" }, facts),
+      h("td", {}, inline(description)),
+    );
   };
   return fields.length > 0 && h("table", {}, h("tbody", {}, fields.map(row)));
 }
@@ -33,7 +39,11 @@ function table(fields) {
 function content(title, { content: types = {}, description }, withFields) {
   const [mediaType, { schema } = {}] = Object.entries(types)[0] ?? [];
   const { properties = {}, required = [] } = resolve(schema?.items ?? schema);
-  const fields = Object.entries(properties).map(([name, each]) => ({ name, schema: each, required: required.includes(name) }));
+  const fields = Object.entries(properties).map(([name, each]) => ({
+    name,
+    schema: each,
+    required: required.includes(name),
+  }));
   const facts = [description, mediaType, schema?.items && typeOf(schema)].filter(Boolean).join(" · ");
   return [h("p", {}, h("strong", {}, title), " ", h("span", { class: "muted" }, facts)), withFields && table(fields)];
 }
@@ -42,7 +52,13 @@ function route({ method, address, summary, description, parameters = [], request
   return h(
     "details",
     { class: "route" },
-    h("summary", {}, h("span", { class: `method ${method}` }, method), h("code", {}, address), h("span", { class: "muted" }, summary)),
+    h(
+      "summary",
+      {},
+      h("span", { class: `method ${method}` }, method),
+      h("code", {}, address),
+      h("span", { class: "muted" }, summary),
+    ),
     h(
       "div",
       { class: "stack" },
@@ -60,8 +76,11 @@ const operations = Object.entries(spec.paths).flatMap(([address, methods]) =>
 
 function show() {
   const wanted = byId("filter").value.trim().toLowerCase();
-  const found = operations.filter((each) => `${each.method} ${each.address} ${each.summary}`.toLowerCase().includes(wanted));
-  const section = ([tag, members]) => h("section", { class: "card" }, h("header", {}, h("h2", {}, tag)), members.map(route));
+  const found = operations.filter((each) =>
+    `${each.method} ${each.address} ${each.summary}`.toLowerCase().includes(wanted),
+  );
+  const section = ([tag, members]) =>
+    h("section", { class: "card" }, h("header", {}, h("h2", {}, tag)), members.map(route));
   fill(byId("routes"), [...Map.groupBy(found, ({ tags }) => tags?.[0] ?? "server")].map(section));
   byId("no-route").hidden = found.length > 0;
 }

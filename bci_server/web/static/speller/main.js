@@ -25,7 +25,12 @@ const server = await startPage();
 const person = await persist(() => SimulatedPerson.of(server));
 const words = new Words();
 const text = new SpelledText(words);
-const setup = new Setup({ person, suits: (model) => spells(model.paradigm), demoModel: "speller-40", changed: prepare });
+const setup = new Setup({
+  person,
+  suits: (model) => spells(model.paradigm),
+  demoModel: "speller-40",
+  changed: prepare,
+});
 let score = new Score();
 let targets;
 let run;
@@ -39,7 +44,9 @@ function prepare() {
   targets.arrange(byId("board"));
   byId("flicker-field").hidden = !setup.person;
   setText(byId("phrase-name"), setup.person ? "The simulated person wants to spell" : "Phrase to copy (optional)");
-  tell(setup.person ? "Only the simulated person is told the phrase." : "Press Start, then look at the key that you want.");
+  tell(
+    setup.person ? "Only the simulated person is told the phrase." : "Press Start, then look at the key that you want.",
+  );
   show();
 }
 
@@ -74,6 +81,7 @@ async function spell(phrase, events, signal) {
   const flickers = !wearer || byId("flicker").checked;
   const flicker = flickers ? await Flicker.prepare(targets) : null;
   if (flickers && !flicker) return "Not started.";
+  signal.throwIfAborted();
   await setup.run("early");
   await events.ready(signal);
   const presenter = new Presenter({ events, paradigm: model.paradigm, flicker, person: wearer, signal });
@@ -93,7 +101,8 @@ async function spell(phrase, events, signal) {
       show();
     } else {
       score.select(result.label, wanted, seconds);
-      tell(`${result.label}: ${percent(result.confidence)} sure after ${result.seconds.toFixed(2)} s.${display}`);
+      const key = text.completions[COMPLETION_KEYS.indexOf(result.label)] ?? result.label;
+      tell(`${key}: ${percent(result.confidence)} sure after ${result.seconds.toFixed(2)} s.${display}`);
       press(result.label);
     }
   }

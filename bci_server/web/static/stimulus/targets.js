@@ -3,9 +3,7 @@
 import { fill, h } from "../lib/dom.js";
 
 const GAMMA = 2.2; // a display's light is not linear in its pixel values
-const FACES = new Map(
-  Object.entries({ forward: "↑", left: "←", right: "→", rest: "+", space: "Space", backspace: "⌫" }),
-);
+const FACES = new Map(Object.entries({ forward: "↑", left: "←", right: "→", rest: "+", backspace: "⌫" }));
 const COMPASS = ["forward", "left", "right", "rest"];
 
 export const faceOf = (label) => FACES.get(label) ?? label;
@@ -41,9 +39,18 @@ export class Targets {
   /** Lay all the tiles out in `board`: driving commands by direction, anything else in rows. */
   arrange(board) {
     const labels = this.classes.map(({ label }) => label);
-    board.classList.toggle("compass", labels.every((label) => COMPASS.includes(label)));
-    board.style.setProperty("--columns", labels.length <= 3 ? labels.length : Math.round(Math.sqrt(1.5 * labels.length)));
-    fill(board, labels.map((label) => this.tile(label)));
+    board.classList.toggle(
+      "compass",
+      labels.every((label) => COMPASS.includes(label)),
+    );
+    board.style.setProperty(
+      "--columns",
+      labels.length <= 3 ? labels.length : Math.round(Math.sqrt(1.5 * labels.length)),
+    );
+    fill(
+      board,
+      labels.map((label) => this.tile(label)),
+    );
   }
 
   /** Give one tile a look ("cued" or "chosen"), and take it from the others. */

@@ -43,7 +43,8 @@ export class Presenter {
     } catch (error) {
       signal.throwIfAborted();
       if (++this.#voidInARow < MOST_VOID_IN_A_ROW) return { voided: error.message };
-      const advice = error.message === DROPPED_FRAME ? " Close other tabs and programs, and turn off power saving." : "";
+      const advice =
+        error.message === DROPPED_FRAME ? " Close other tabs and programs, and turn off power saving." : "";
       throw new Error(`${MOST_VOID_IN_A_ROW} trials in a row were void: ${error.message}.${advice}`);
     } finally {
       trial.abort();

@@ -27,7 +27,13 @@ export class Mapping {
   /** The commands of an `arm` message, within the server's limits. */
   commands({ max_linear, max_angular }) {
     const [linear, angular] = [Math.min(SPEED.linear, max_linear), Math.min(SPEED.angular, max_angular)];
-    const speeds = { forward: { linear, angular: 0 }, left: { linear: 0, angular }, right: { linear: 0, angular: -angular } };
-    return Object.fromEntries(ACTIONS.flatMap((action) => this.labelsFor(action).map((label) => [label, speeds[action]])));
+    const speeds = {
+      forward: { linear, angular: 0 },
+      left: { linear: 0, angular },
+      right: { linear: 0, angular: -angular },
+    };
+    return Object.fromEntries(
+      ACTIONS.flatMap((action) => this.labelsFor(action).map((label) => [label, speeds[action]])),
+    );
   }
 }

@@ -21,6 +21,7 @@ import { Chair } from "./room.js";
 import { offerWishes } from "./wishes.js";
 
 const FIRST_PREDICTION_SECONDS = 5;
+const MOST_DROPS_A_SECOND = 6;
 
 const server = await startPage();
 const person = await persist(() => SimulatedPerson.of(server));
@@ -48,7 +49,11 @@ function placeTargets() {
   const { paradigm } = setup.model;
   const mapped = ACTIONS.flatMap((action) => mapping.labelsFor(action));
   targets = new Targets(paradigm.classes.filter(({ label }) => mapped.includes(label)));
-  for (const action of ACTIONS) fill(byId(`slot-${action}`), mapping.labelsFor(action).map((label) => targets.tile(label)));
+  for (const action of ACTIONS)
+    fill(
+      byId(`slot-${action}`),
+      mapping.labelsFor(action).map((label) => targets.tile(label)),
+    );
   repeatWish = offerWishes(setup.person, paradigm, mapping);
 }
 
@@ -93,7 +98,20 @@ async function awaitPredictions(signal) {
     bars.show(prediction);
     targets.highlight("chosen", prediction.intent);
   });
-  await until(() => flowing, setup.model.window_seconds + FIRST_PREDICTION_SECONDS, signal);
+  const isDown = () => events.clock.ready && events.trouble;
+  await until(() => flowing || isDown(), setup.model.window_seconds + FIRST_PREDICTION_SECONDS, signal);
+  if (isDown()) throw new Error(events.trouble);
+}
+
+/** One dropped frame costs a little evidence. Many are a danger: at 30 frames a second, 17 Hz looks like 13 Hz. */
+function flickerThroughout(thisRun, flicker) {
+  let drops = [];
+  const dropped = () => {
+    const now = performance.now();
+    drops = [...drops.filter((time) => time > now - 1000), now];
+    if (drops.length > MOST_DROPS_A_SECOND) thisRun.end("the display drops too many frames to show the flicker");
+  };
+  thisRun.signal.addEventListener("abort", flicker.start(performance.now(), Infinity, dropped));
 }
 
 async function drive(thisRun) {
@@ -112,8 +130,7 @@ async function drive(thisRun) {
   signal.throwIfAborted();
   await awaitPredictions(signal);
   driveThroughGate({ headsetId: setup.headset.id, commands, run: thisRun, moved });
-  // The flicker runs free here, so a dropped frame costs a little evidence and voids nothing.
-  if (flicker) signal.addEventListener("abort", flicker.start(performance.now(), Infinity, () => {}));
+  if (flicker) flickerThroughout(thisRun, flicker);
   animate(signal);
 }
 
@@ -149,8 +166,7 @@ for (const type of ["keydown", "keyup"]) {
   };
   addEventListener(type, onSpace, { capture: true });
 }
-byId("stop").onpointerdown = stop;
-byId("stop").onclick = (event) => event.detail === 0 && stop();
+byId("stop").onpointerdown = byId("stop").onclick = stop; // on the press, not the release
 byId("arm").onclick = arm;
 byId("reset").onclick = resetRoom;
 resetRoom();

@@ -15,7 +15,10 @@ function furniture() {
   ];
   return [
     svg("rect", { class: "floor", width, height, rx: 0.06 }),
-    svg("path", { class: "floor-lines", d: lines(width, (x) => `M${x},0v${height}`) + lines(height, (y) => `M0,${y}h${width}`) }),
+    svg("path", {
+      class: "floor-lines",
+      d: lines(width, (x) => `M${x},0v${height}`) + lines(height, (y) => `M0,${y}h${width}`),
+    }),
     OBSTACLES.map(obstacle),
   ];
 }

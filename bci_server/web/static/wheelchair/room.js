@@ -8,7 +8,12 @@ export const OBSTACLES = [
   { name: "Chest", x: 5.2, y: 0.1, width: 0.8, height: 1.1 },
 ];
 export const GOAL_RADIUS = 0.5;
-const GOALS = [{ x: 1.2, y: 2.3 }, { x: 3.8, y: 0.9 }, { x: 6.4, y: 4.1 }, { x: 1.2, y: 4.1 }];
+const GOALS = [
+  { x: 1.2, y: 2.3 },
+  { x: 3.8, y: 0.9 },
+  { x: 6.4, y: 4.1 },
+  { x: 1.2, y: 4.1 },
+];
 const CHAIR_RADIUS = 0.36;
 const STEP_SECONDS = 0.02;
 

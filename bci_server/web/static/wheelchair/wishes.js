@@ -31,7 +31,12 @@ export function offerWishes(person, paradigm, mapping) {
     const text = label === null ? "rest" : `${faceOf(action)} ${action}`;
     return button(text, choose, { "data-action": action, "aria-pressed": `${label === null}` });
   };
-  const moves = ACTIONS.flatMap((action) => mapping.labelsFor(action).slice(0, 1).map((label) => choice(action, label)));
+  const moves = ACTIONS.flatMap((action) =>
+    mapping
+      .labelsFor(action)
+      .slice(0, 1)
+      .map((label) => choice(action, label)),
+  );
   fill(buttons, person && [moves, choice("rest", null)]);
   return send;
 }

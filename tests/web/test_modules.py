@@ -1,0 +1,100 @@
+"""The pages' own arithmetic, run in the browser."""
+
+import numpy as np
+import pytest
+from scipy.signal import welch
+
+from bci_server.control.itr import GAZE_SHIFT_SECONDS, bits_per_minute
+
+
+@pytest.fixture(scope="module")
+def run(browser, demo):
+    page = browser.new_page()
+    page.goto(f"{demo.url}/docs")
+
+    def run(modules, body, given=None):
+        imports = "".join(f"const {{{names}}} = await import('/static/{path}.js');" for path, names in modules.items())
+        return page.evaluate(f"async (given) => {{ {imports} {body} }}", given)
+
+    yield run
+    page.close()
+
+
+def test_the_spectrum_is_welchs(run):
+    samples = np.random.default_rng(0).normal(size=1250) + 5 * np.sin(2 * np.pi * 12 * np.arange(1250) / 250)
+    points = run({"console/spectrum": "powerSpectrum"}, "return powerSpectrum(given, 250)", samples.tolist())
+    wanted = dict(zip(*welch(samples, 250, nperseg=500, nfft=1000, detrend=False), strict=True))
+    assert [each["density"] for each in points] == pytest.approx([wanted[each["frequency"]] for each in points])
+
+
+def test_the_refresh_rate_survives_rounded_timestamps_and_dropped_frames(run):
+    timestamps = np.delete(np.arange(44) * 1000 / 144, [7, 20, 21, 30]).round().tolist()
+    rate = run({"stimulus/display": "refreshRate"}, "return refreshRate(given)", timestamps)
+    assert rate == pytest.approx(144, rel=0.01)
+
+
+def test_the_clock_trusts_the_quickest_ping(run):
+    body = """const clock = new ServerClock();
+        clock.add(0, 400, 50.39); clock.add(1000, 1002, 51.001); clock.add(2000, 2100, 52.001);
+        return clock.toServer(3000);"""
+    assert run({"lib/clock": "ServerClock"}, body) == pytest.approx(53)
+
+
+def test_the_running_rate_is_the_servers(run):
+    body = """const score = new Score();
+        for (const label of "AAAB") score.select(label, ["A"], given);
+        return score.bitsPerMinute(40);"""
+    rate = run({"speller/score": "Score"}, body, 1 + GAZE_SHIFT_SECONDS)
+    assert rate == pytest.approx(bits_per_minute(0.75, 40, 1, 0))
+
+
+@pytest.mark.parametrize(
+    ("keys", "text", "towards_hello"),
+    [
+        ("H", "H", ["word4", "E"]),
+        ("H word1", "HELENE ", ["backspace"]),
+        ("H word1 backspace", "H", ["word4", "E"]),
+        ("H E L L word4 speak", "HELL", ["word1", "O"]),
+        ("H E space clear backspace", "HE ", ["backspace"]),
+        ("backspace", "", ["word4", "H"]),
+    ],
+)
+def test_keys_and_completions(run, keys, text, towards_hello):
+    body = """const words = new Words();
+        words.setCommon(["he", "h2o", "have", "hello"]);
+        words.setOwn("Hélène?");
+        const text = new SpelledText(words);
+        given.forEach((key) => text.press(key));
+        return [text.value, text.keysTowards("HELLO")];"""
+    assert run({"speller/text": "SpelledText", "speller/words": "Words"}, body, keys.split()) == [text, towards_hello]
+
+
+def test_the_chair_follows_a_message_only_while_it_is_valid_and_stops_at_walls(run):
+    body = """const chair = new Chair(), start = chair.y;
+        chair.obey({linear: 0.4, angular: 0, valid_for_ms: 250}, 1000);
+        chair.advance(9000);
+        const coasted = [start - chair.y, chair.speed];
+        chair.obey({linear: 0.4, angular: 0, valid_for_ms: 60000}, 9000);
+        chair.advance(60000);
+        return [...coasted, chair.bumps, chair.y > 0];"""
+    assert run({"wheelchair/room": "Chair"}, body) == [pytest.approx(0.1), 0, 1, True]
+
+
+def test_a_schedule_fills_up_each_class_round_by_round(run):
+    body = "return schedule([...'abc'].map((label) => ({label})), {a: 0, b: 2, c: 5}, 3).map(({label}) => label)"
+    labels = run({"console/cues": "schedule"}, body)
+    assert labels[:2] == ["a", "a"] and sorted(labels[2:]) == ["a", "b"]
+
+
+def test_the_head_map_names_each_fault(run):
+    body = """const states = ["good", "flat", "railed", "mains", "noisy", "missing"];
+        for (const id of ["head", "quality-summary", "quality-problems"]) document.body.append(h("div", {id}));
+        const map = new HeadMap(() => {});
+        map.place(states.map((state) => ({name: `<i>${state}`, type: "eeg", position: null})));
+        map.show(Object.fromEntries(states.map((state) => [`<i>${state}`, {state, rms: 1}])));
+        return [...document.querySelectorAll("#quality-summary, #quality-problems li")].map((e) => e.textContent);"""
+    summary, *problems = run({"console/headmap": "HeadMap", "lib/dom": "h"}, body)
+    assert summary == "1 of 6 good"
+    assert {line.split(":")[0] for line in problems} == {
+        f"{state} <i>{state}" for state in ("flat", "railed", "mains", "noisy", "missing")
+    }
