@@ -2,17 +2,18 @@
 
 from bci_server.decoders.imagery.motor import motor_channels
 from bci_server.decoders.imagery.multiview import Multiview
+from bci_server.decoders.imagery.slow import SLOW_BAND
 from bci_server.decoders.imagery.views import Plan
 from bci_server.decoders.options import option
 from bci_server.dsp.filters import Band
 
 _RHYTHMS = (Band(8, 30), Band(8, 13), Band(10, 14), Band(13, 30))
 _BELOW_ALPHA = Band(1, 8, 2)
+# A view keeps so many principal components, so its cost hardly grows with the channels.
 _MOTOR_DIMENSIONS = 16
 _HEAD_DIMENSIONS = 32
-_SLOW = 3.0
-_EARLY = 1.0
-_LOW = 1.5
+_BELOW_ALPHA_PRIOR = 1.5
+_SLOW_PRIOR = 3.0
 
 
 class ImageryAuto(Multiview):
@@ -27,14 +28,17 @@ class ImageryAuto(Multiview):
     def _cued(self) -> bool:
         return self.cue_locked and self.task.window_samples == self.task.span_samples
 
+    def bands(self) -> tuple[Band, ...]:
+        return (*_RHYTHMS, _BELOW_ALPHA, *[SLOW_BAND] * self._cued)
+
     def plans(self) -> list[Plan]:
         plans = [Plan(band, most_dimensions=_HEAD_DIMENSIONS) for band in _RHYTHMS]
-        plans.append(Plan(_BELOW_ALPHA, most_dimensions=_HEAD_DIMENSIONS, prior=_LOW))
-        if len(motor_channels(self.task.channels)) < len(self.task.channels):
+        plans.append(Plan(_BELOW_ALPHA, most_dimensions=_HEAD_DIMENSIONS, prior=_BELOW_ALPHA_PRIOR))
+        if motor := len(motor_channels(self.task.channels)) < len(self.task.channels):
             plans += [Plan(band, motor=True, most_dimensions=_MOTOR_DIMENSIONS) for band in _RHYTHMS]
-        if self._cued and _EARLY:
-            plans.append(Plan(_RHYTHMS[0], motor=True, early=True, most_dimensions=_MOTOR_DIMENSIONS, prior=_EARLY))
+        if self._cued:
+            plans.append(Plan(_RHYTHMS[0], motor=motor, early=True, most_dimensions=_MOTOR_DIMENSIONS))
         return plans
 
     def slow_prior(self) -> float:
-        return _SLOW if self._cued else 0.0
+        return _SLOW_PRIOR if self._cued else 0.0

@@ -28,9 +28,9 @@ from bci_server.decoders.imagery.views import (
 from bci_server.decoders.imagery.windows import window_starts
 from bci_server.decoders.options import option
 from bci_server.decoders.task import Validation
-from bci_server.dsp.filters import Band
 
 _MOST_KEPT_TRIALS = 120
+_MOST_VIEWS = 32
 
 
 class Multiview(Decoder):
@@ -42,14 +42,12 @@ class Multiview(Decoder):
     recentre: bool = option(True, "Follow the signal's slow changes during use, without labels.")
 
     def plans(self) -> list[Plan]:
+        """The views, each on one of `bands`."""
         raise NotImplementedError
 
     def slow_prior(self) -> float:
         """The weight of the slow potentials before any trial is seen. With none, they are not looked at."""
         return 0.0
-
-    def bands(self) -> tuple[Band, ...]:
-        return (*dict.fromkeys(plan.band for plan in self.plans()), *[SLOW_BAND] * bool(self.slow_prior()))
 
     def start_from(self, earlier: Decoder) -> None:
         self.task = continued_task(self, earlier)
@@ -135,7 +133,7 @@ class Multiview(Decoder):
 
     def _learn_slow(self, trials: FloatArray, labels: IntArray, earlier: "Multiview | None") -> FloatArray:
         known = earlier.slow_ if earlier else None
-        self.slow_ = known.copy() if known else fit_slow(trials, len(self.bands()) - 1, self.task.sample_rate)
+        self.slow_ = known.copy() if known else fit_slow(trials, self.bands().index(SLOW_BAND), self.task.sample_rate)
         features = slow_features(self.slow_, trials)
         shift = np.average(features, axis=0, weights=1 / np.bincount(labels)[labels])
         shift *= len(labels) / (len(labels) + (len(earlier.labels_) if earlier else 0))
@@ -154,6 +152,9 @@ class Multiview(Decoder):
         return scores
 
     def scorer(self) -> Scorer:
+        sizes = [len(view["reference"]) for view in self.views_.values()]
+        if len(sizes) > _MOST_VIEWS or max(sizes) > len(self.task.channels):
+            raise ValueError("its views are too many or too large")
         return TangentScorer(
             self, self.views_, self.slow_, self.head_, adapt=self.recentre, continuous=self._continuous
         )

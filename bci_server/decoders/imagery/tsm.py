@@ -16,8 +16,11 @@ class Tsm(Multiview):
     filter_bank: bool = option(False, "Look at 8–13, 13–20 and 20–30 Hz apart, in place of 8–30 Hz.")
     motor_only: bool = option(False, "Use only the electrodes over the motor cortex.")
 
+    def bands(self) -> tuple[Band, ...]:
+        return _BANK if self.filter_bank else (Band(8, 30),)
+
     def plans(self) -> list[Plan]:
-        return [Plan(band, self.motor_only) for band in (_BANK if self.filter_bank else (Band(8, 30),))]
+        return [Plan(band, self.motor_only) for band in self.bands()]
 
     def choose_channels(self) -> tuple[str, ...]:
         names = self.task.channels

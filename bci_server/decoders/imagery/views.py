@@ -13,7 +13,6 @@ from bci_server.dsp.filters import Band
 SHRINKAGE = 0.01
 _FEWEST_TO_IGNORE_POWER = 8
 _MOST_AVERAGED = 120
-_SHARP = 1.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def without_power(matrices: FloatArray) -> FloatArray:
 def sharpened(weights: FloatArray, offsets: FloatArray) -> FloatArray:
     """(classes, dimensions, dimensions) weights with each eigenvalue λ turned to λ|λ|, and the same response to the
     classes' offsets. A task changes a few sources, while the noise of the estimate is spread over all of them."""
-    sharp = without_power(map_eigenvalues(weights, lambda values: values * np.abs(values) ** _SHARP))
+    sharp = without_power(map_eigenvalues(weights, lambda values: values * np.abs(values)))
     sharp -= sharp.mean(axis=0)
     before, after = np.vdot(weights, offsets), np.vdot(sharp, offsets)
     return sharp * (before / after) if before > 0 and after > 0 else weights
