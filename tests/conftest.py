@@ -1,4 +1,5 @@
 import os
+from functools import cache
 from pathlib import Path
 
 # Set before numpy or liblsl load, and inherited by every process that a test starts.
@@ -8,6 +9,9 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+from tests.support.server import Server  # noqa: E402
 
 settings.register_profile(
     "quick", max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -21,3 +25,26 @@ def data_dir():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the real recordings: set BCI_DATA_DIR to their folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """For the tests that leave a server as they found it."""
+    with Server(tmp_path_factory.mktemp("server")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def model_files(tmp_path_factory):
+    """Small models of the simulated person, by the names in `tests.support.signals`."""
+
+    @cache
+    def saved(name):
+        from bci_server.storage.model_file import save_model
+        from tests.support.signals import model
+
+        path = tmp_path_factory.mktemp("models") / f"{name}.bci"
+        save_model(model(name), path)
+        return path
+
+    return saved

@@ -23,6 +23,7 @@ from bci_server.cli.common import (
 )
 from bci_server.core.errors import OptionError, listing
 from bci_server.core.events import Mode
+from bci_server.core.paradigms import load_paradigm
 from bci_server.engine.logs import printable
 
 if TYPE_CHECKING:
@@ -100,18 +101,18 @@ def train(
     scheduler: Scheduler = None,
 ) -> None:
     """Calibrate a model from recordings."""
+    task, options = load_paradigm(paradigm), dict(map(_key_and_value, settings or ()))
+    _check_target(out, (".bci",))
+
     from bci_server.calibration import training
     from bci_server.calibration.recipe import make_recipe
     from bci_server.calibration.report import render_report
     from bci_server.calibration.verdict import verdict_of
-    from bci_server.core.paradigms import load_paradigm
     from bci_server.decoders.parallel import workers
     from bci_server.storage.files import replacing
     from bci_server.storage.model_file import load_model, save_model
 
-    task, options = load_paradigm(paradigm), dict(map(_key_and_value, settings or ()))
     make_recipe(task, decoder, window, options)
-    _check_target(out, (".bci",))
     earlier = load_model(start_from) if start_from else None
     recordings = [read(file, montage, reference) for file in files or ()]
     with workers(jobs, scheduler), progress_bar() as progress:
@@ -211,7 +212,6 @@ def compare(
 ) -> None:
     """Cross-validate decoders against window lengths: a table and a plot."""
     from bci_server.calibration import comparison, plots
-    from bci_server.core.paradigms import load_paradigm
     from bci_server.decoders.parallel import workers
     from bci_server.storage.files import replacing
 

@@ -60,7 +60,7 @@ class Connection:
                 compression=None,
                 max_size=None,
                 close_timeout=1,
-            )
+            ).__enter__()  # newer websockets connects only then; the caller closes it
         except InvalidStatus as error:
             raise _refusal(error.response.status_code, error.response.body) from error
         except (OSError, EOFError, WebSocketException) as error:

@@ -73,7 +73,7 @@ class Resampler:
             matrix, start = self._matrices[size], first + done * step + 1 - reach
             np.matmul(matrix, self._samples.view(start, start + matrix.shape[1]), out=output[done : done + size])
         times = self._times.view(min(first, self._times.end), self._times.end)
-        return output, times[::step][:count], times[reach::step][:count]
+        return output, times[::step][:count].copy(), times[reach::step][:count].copy()
 
     def _interpolate(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         limit = self._times.end - self._reach

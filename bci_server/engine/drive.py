@@ -82,7 +82,8 @@ class Drive:
         if not self._closed:
             with self._watched():
                 self._gate.arm(commands, clock())
-            self._urgent.set()
+            if self._gate.armed:  # a refusal waits its turn, or a client that answers each with `arm` would spin
+                self._urgent.set()
 
     def heartbeat(self) -> None:
         with self._watched():

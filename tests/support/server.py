@@ -123,6 +123,14 @@ class Server:
         until(lambda: self.get(path)["state"] == "streaming", what="the headset to stream")
         return path
 
+    def calibrate(self, paradigm, headset=None):
+        """The path of a new calibration."""
+        request = {"paradigm": paradigm.to_dict(), "headset": headset and headset.split("/")[-1]}
+        return f"/v1/calibrations/{self.post('/v1/calibrations', request)['id']}"
+
+    def decode(self, headset, model_file, mode="continuous", **settings):
+        self.call("PUT", f"{headset}/decoder", {"model": self.import_model(model_file), "mode": mode, **settings})
+
     def import_model(self, path):
         return self.post("/v1/models", content=path.read_bytes())["id"]
 

@@ -1,0 +1,34 @@
+import pytest
+
+from bci_server.core.errors import OptionError
+from bci_server.engine.logs import printable
+from bci_server.engine.settings import load_settings
+
+
+def test_flags_beat_the_environment_which_beats_the_file(tmp_path):
+    (tmp_path / "s.toml").write_text("port = 1\nmax_linear = 0.1\nmax_angular = 0.1\ndata_dir = 'd'", encoding="utf-16")
+    environment = {"BCI_SERVER_PORT": "2", "BCI_SERVER_MAX_LINEAR": "0.2", "BCI_SERVER_LSL_PEERS": "a, b"}
+    settings = load_settings({"port": 3, "host": None}, tmp_path / "s.toml", environment)
+    assert (settings.port, settings.max_linear, settings.max_angular) == (3, 0.2, 0.1)
+    assert (settings.lsl_peers, settings.data_dir) == (["a", "b"], tmp_path / "d")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("prot = 1", "Did you mean 'port'"),
+        ("port = 'x'", "port is 'x'"),
+        ("[[headsets]]\nstream = 'a'\nmontag = 'b'", "Did you mean 'montage'"),
+        ("token = ''", "token is empty"),
+        ("token_file = 'absent'", "Cannot read the token file"),
+        ("port =", "not valid TOML"),
+    ],
+)
+def test_a_mistake_in_the_file_is_named(tmp_path, text, words):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(OptionError, match=words):
+        load_settings({}, tmp_path / "s.toml", {})
+
+
+def test_users_text_cannot_forge_a_log_line_or_steer_a_terminal():
+    assert printable("é\n\x1b[2J") == "é\\n\\x1b[2J"
