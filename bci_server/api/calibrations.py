@@ -55,6 +55,12 @@ async def continue_calibration(id: str, request: CollectRequest, engine: EngineO
     return calibration.describe()
 
 
+@router.delete("/{id}/headset", status_code=204)
+async def pause_calibration(id: str, engine: EngineOf) -> None:
+    """Stop recording. The trials so far are kept."""
+    await engine.calibration(id).pause()
+
+
 @router.post("/{id}/train", status_code=202, response_model=CalibrationView)
 async def train(id: str, engine: EngineOf, request: TrainRequest | None = None) -> Any:
     """Collection ends, and training starts in a process of its own. If the request is refused, collection goes on."""

@@ -70,6 +70,10 @@ class Calibration:
             self._headset = headset
             await self._enter("collecting")
 
+    async def pause(self) -> None:
+        async with self._changing:
+            await self._detach()
+
     async def add_upload(self, staged: Path, entry: RecordingEntry) -> None:
         """Take over a folder whose `files` have been uploaded."""
         self._refuse_while_training()

@@ -49,10 +49,16 @@ class Jobs:
         return outcome["result"]
 
 
+def _give_way(entirely: bool) -> None:
+    """Training runs only on a core that nothing else wants. Somebody is waiting for the other jobs."""
+    with suppress(OSError, AttributeError):  # not every system has these
+        os.nice(19 if entirely else 5)
+        if entirely:
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
 def _work(link: ChildEnd, inbox: Inbox, task: str, arguments: Message, reports: bool) -> None:
-    if hasattr(os, "nice"):
-        with suppress(OSError):
-            os.nice(19)
+    _give_way(entirely=reports)
     last: tuple[float, str] | None = None
 
     def progress(share: float, stage: str) -> None:

@@ -55,8 +55,8 @@ def test_inspect_train_and_evaluate(folder):
 
 
 def test_compare_over_two_people(folder):
-    line = r"compare S1-a.xdf S1-b.xdf S2-a.xdf --paradigm paradigm.json --decoder fbcca --window 0.5 --window 2 --person S\d"
-    short, long = document(line, folder)
+    options = r"--paradigm paradigm.json --decoder fbcca --window 0.5 --window 2 --person S\d"
+    short, long = document(f"compare S1-a.xdf S1-b.xdf S2-a.xdf {options}", folder)
     assert list(long["people"]) == ["S1", "S2"]
     assert long["accuracy"] >= short["accuracy"] > 0.25
     assert (folder / "compare.png").read_bytes().startswith(b"\x89PNG")

@@ -35,10 +35,10 @@ def person(task, trials, seed=0):
 def test_it_learns_despite_bad_channels_and_survives_a_file(task, name, tmp_path):
     source, test = person(task, 10), person(task, 6, seed=1)
     samples = source.samples.copy()
-    samples[:, 0] = 5.0
-    samples[:, 1] = samples[:, 2]
+    samples[:, -1] = 5.0
+    samples[:, -2] = samples[:, -3]
     model = train([replace(source, samples=samples)], TASKS[task], name)
-    assert set(model.details["bad_channels"]) == set(source.info.names[:3])
+    assert set(model.details["bad_channels"]) == set(source.info.names[-3:])
     # Two of this paradigm's targets share each frequency, which leaves a decoder that ignores phase at a half.
     assert evaluate(model, [test]).accuracy >= (0.3 if name == "fbcca" else 0.65)
 

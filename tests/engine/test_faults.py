@@ -44,7 +44,8 @@ def test_kill_9_loses_no_trial_and_leaves_no_half_written_model(tmp_path):
             kill(server)
 
     with Server(tmp_path) as server:
-        assert (kept := total(server, calibration)) >= reported
+        kept = total(server, calibration)
+        assert kept >= reported
         replay, headset = player(server, recording("ssvep", 2, seed=1))
         server.call("PUT", f"{calibration}/headset", {"headset": headset.split("/")[-1]})
         with running(replay):
