@@ -1,0 +1,54 @@
+"""The client of the speed benchmarks."""
+
+import asyncio
+import json
+import time
+
+from websockets.asyncio.client import connect
+
+from bci_server.acquisition.lsl import clock
+from benchmarks.rig import Amplifier
+
+_TRIAL_SECONDS = 1.3
+
+
+async def listen(url: str, amplifier: Amplifier, seconds: float, trials: bool = False, joined=None):
+    """For each prediction, in ms: its delay from the push, and how much less `latency_ms.total` says than we see."""
+    delays, unseen = [], []
+    async with connect(url.replace("http", "ws", 1), compression=None, proxy=None) as socket:
+        if joined:
+            await asyncio.to_thread(joined)
+        cueing = asyncio.create_task(_cue(socket)) if trials else None
+        began = time.monotonic() + 1.5  # once the window is full and the caches are warm
+        while time.monotonic() < began + seconds:
+            text = await asyncio.wait_for(socket.recv(), 30)
+            received, message = clock(), json.loads(text)
+            if message["type"] == "prediction" and time.monotonic() > began:
+                assert message["label"], message
+                delays.append(1e3 * (received - amplifier.pushed_at(message["time"])))
+                if "latency_ms" in message:
+                    unseen.append(1e3 * (received - message["time"]) - message["latency_ms"]["total"])
+        if cueing:
+            cueing.cancel()
+    return delays, unseen
+
+
+async def _cue(socket) -> None:
+    while True:
+        await socket.send(json.dumps({"type": "marker", "text": "trial", "time": clock() + 0.1}))
+        await asyncio.sleep(_TRIAL_SECONDS)
+
+
+def crowd(url: str, count: int, ready) -> None:
+    """So many more clients, which read everything."""
+
+    async def read(socket) -> None:
+        async for _ in socket:
+            pass
+
+    async def main() -> None:
+        sockets = [await connect(url.replace("http", "ws", 1), compression=None, proxy=None) for _ in range(count)]
+        ready.set()
+        await asyncio.gather(*map(read, sockets))
+
+    asyncio.run(main())
