@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint wheel-check lowest-check models
+
+demo: .venv/installed
+	$(BIN)/bci-server demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n 3 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Builds a wheel, installs it outside the checkout, and runs its demo.
+wheel-check: .venv/installed-dev
+	$(BIN)/python -m tests.installation wheel
+
+# Runs the tests on the oldest release of each dependency that pyproject.toml allows.
+lowest-check: .venv/installed-dev
+	$(BIN)/python -m tests.installation lowest
+
+models: .venv/installed
+	$(BIN)/python models/train.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed
