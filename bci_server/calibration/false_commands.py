@@ -12,19 +12,20 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
-from bci_server.control.intent import STEPS_PER_WINDOW, advance, log_odds
+from bci_server.control.intent import advance, log_odds
 from bci_server.core.arrays import FloatArray
 
 _TAIL_SHARE = 0.25
 _DRIFT_SHARE = 0.2  # of the variance: the part that outlasts a window, as a spell of alpha or of tension does
 _DRIFT_WINDOWS = 3
-_RUN_STEPS = 40 * STEPS_PER_WINDOW
-_RUNS = (128, 4096)
+_STEPS_PER_WINDOW = 8
+_RUN_STEPS = 40 * _STEPS_PER_WINDOW
+_RUNS = (128, 2048)
 _COMMANDS_TO_DRAW = 100
-_SAFETY_FACTOR = 3
+_MOST_RIVALS = 3  # however many commands there are, a few bring most of the trouble
 # Calibrated evidence passes x with a chance below exp(−x), so 1 is the widest scale that its tail should have.
 _PRIOR_SCALE = 1.0
-_PRIOR_EXCESSES = 25.0
+_PRIOR_EXCESSES = 8.0
 _USUAL_REST = -2.0  # the mode of the strongest evidence for a command
 
 
@@ -36,8 +37,10 @@ class Excursions:
     minutes: float
 
     def threshold_for(self, per_minute: float) -> float:
-        allowed = int(per_minute * self.minutes)
-        return float(self.peaks[allowed]) if allowed < len(self.peaks) else -math.inf
+        allowed = per_minute * self.minutes
+        if allowed >= len(self.peaks):
+            return -math.inf
+        return float(self.peaks[int(allowed)]) - math.log(min(allowed, 1.0))  # further out than was drawn
 
     def per_minute(self, threshold: float) -> float:
         return float((self.peaks > threshold).sum() / self.minutes)
@@ -48,35 +51,37 @@ def draw_excursions(
 ) -> Excursions:
     """For windows whose strongest unwanted `evidence` is like these values, which are worth so many `independent`
     ones. Enough are drawn to place the threshold for `per_minute`."""
-    step_seconds = window_seconds / STEPS_PER_WINDOW
-    run_minutes = _RUN_STEPS * step_seconds / 60
+    step_seconds = window_seconds / _STEPS_PER_WINDOW
+    rivals = min(commands, _MOST_RIVALS)
+    # A run follows one of the rivals, whose strongest is what `evidence` shows.
+    run_minutes = _RUN_STEPS * step_seconds / 60 / rivals
     runs = int(np.clip(_COMMANDS_TO_DRAW / per_minute / run_minutes, *_RUNS))
-    drawn = _quantiles(evidence, independent, _overlapping_shares(runs))
+    drawn = _quantiles(evidence, independent, 1 - _overlapping_shares(runs) ** rivals)
     belief, peak, peaks = np.tile([0.0, 1.0], (runs, 1)), np.full(runs, -np.inf), []
     for step in drawn:
         belief = advance(belief, np.column_stack([step, np.zeros(runs)]), 1, step_seconds, window_seconds)
         odds = log_odds(belief, 0)
         ended = (step <= 0) & (peak > 0)
         peaks.append(peak[ended])
-        belief[ended] = np.where(odds[ended, None] > 0, 0.5, belief[ended])
         peak = np.where(step > 0, np.maximum(peak, odds), -np.inf)
     found = np.sort(np.concatenate([*peaks, peak[peak > 0]]))[::-1]
-    # One command stood for all here. The filter divides the prior among them, of which a margin is kept for safety.
-    return Excursions(found - math.log(max(commands / _SAFETY_FACTOR, 1)), runs * run_minutes)
+    return Excursions(found - math.log(commands), runs * run_minutes)  # the filter divides its prior among them
 
 
 def assumed_excursions(caution: float, window_seconds: float, per_minute: float) -> Excursions:
     """For the rest that true log-likelihoods would show, raised by `caution`. A short calibration that happened to be
     calm does not take the threshold below this."""
     shares = np.linspace(0, 1, 202)[1:-1]
-    return draw_excursions(_USUAL_REST + caution - np.log(-np.log(shares)), len(shares), 1, window_seconds, per_minute)
+    return draw_excursions(
+        _USUAL_REST + caution - np.log(-np.log(shares)), len(shares), _MOST_RIVALS, window_seconds, per_minute
+    )
 
 
 def _overlapping_shares(runs: int) -> FloatArray:
     """(steps, runs), each uniform on 0 to 1, and as alike from step to step as overlapping windows are."""
     fast, slow = np.random.default_rng(0).standard_normal((2, _RUN_STEPS, runs))
-    overlap = uniform_filter1d(fast, STEPS_PER_WINDOW, axis=0, mode="wrap") * math.sqrt(STEPS_PER_WINDOW)
-    kept = math.exp(-1 / (_DRIFT_WINDOWS * STEPS_PER_WINDOW))
+    overlap = uniform_filter1d(fast, _STEPS_PER_WINDOW, axis=0, mode="wrap") * math.sqrt(_STEPS_PER_WINDOW)
+    kept = math.exp(-1 / (_DRIFT_WINDOWS * _STEPS_PER_WINDOW))
     slow[1:] *= math.sqrt(1 - kept**2)
     drift = lfilter([1.0], [1.0, -kept], slow, axis=0)
     return ndtr(math.sqrt(1 - _DRIFT_SHARE) * overlap + math.sqrt(_DRIFT_SHARE) * drift)

@@ -16,14 +16,17 @@ from bci_server.decoders.options import option
 from bci_server.decoders.task import Task
 
 _CUT_SECONDS = 0.25
-_LEAST_THRESHOLD = math.log(9)
+_LEAST_THRESHOLD = math.log(4)
 _SIGNIFICANCE = 0.02
 _LAPSES = 0.03  # the share of windows in which the person does something else than the cue says
 _LEAD_OVER_RUNNER_UP = 2.0
 _REST_LEVEL_QUANTILE = 0.9
 _PRIOR_WIDTHS = np.array([0.2, 0.4])  # of the gain's logarithm and of the offset
 _PRIOR_DEGREES = 3.0
-_UNTRAINED_CAUTION = 1.5
+_WIDEST_SWING = 6.0  # the standard deviation of the evidence at rest
+# Without trials the scores are those of fbcca, whose fitted gain on public recordings is about 1.8.
+_UNTRAINED_GAIN = 1.6
+_UNTRAINED_CAUTION = 0.75
 _FAR_BEHIND = -10.0
 
 NO_BETTER_THAN_CHANCE = (
@@ -53,7 +56,7 @@ def fit_intent(
     trained = len(np.unique(labels)) > 1 and (idle is None or idle in labels)
     if not trained:
         threshold = assumed_excursions(_UNTRAINED_CAUTION, window, rate).threshold_for(rate)
-        rule = IntentRule(1.0, _usual_offset(idle, None), max(_LEAST_THRESHOLD, threshold))
+        rule = IntentRule(_UNTRAINED_GAIN, _usual_offset(idle, None), max(_LEAST_THRESHOLD, threshold))
         return rule, _figures(task, rule, scores, labels, None) if len(labels) else {}
     worth = 1 + (scores.shape[1] - 1) * min(1, _CUT_SECONDS / window)
     rests, rest_level = _rests(task, scores, labels)
@@ -116,8 +119,11 @@ def _calibrated(
         surprise = np.log1p(((point - usual) / _PRIOR_WIDTHS) ** 2 / _PRIOR_DEGREES).sum() * (_PRIOR_DEGREES + 1) / 2
         return float(misfit + surprise)
 
-    starts = (usual, (np.clip(-np.log(found.std() or 1.0), -30, 30), usual[1]))
-    fits = [minimize(loss, start, bounds=((-30, 30), (-100, 100))) for start in starts]
+    # Trials without a mistake would let the gain grow until chance alone swings the evidence without bound.
+    swing = np.delete(found[truth == state], state, axis=2).max(axis=2).std()
+    highest = math.log(_WIDEST_SWING / max(swing, 1e-3 * found.std(), 1e-12))
+    starts = np.minimum([0.0, -math.log(found.std() or 1.0)], highest)
+    fits = [minimize(loss, (start, usual[1]), bounds=((highest - 40, highest), (-100, 100))) for start in starts]
     log_gain, offset = min(fits, key=lambda fit: fit.fun).x
     return IntentRule(math.exp(log_gain), float(offset), None, rest_level)
 
@@ -146,7 +152,7 @@ def _figures(
 ) -> dict[str, Any]:
     """By each trial's first intent, from a standing start. The false rate is the model's, or the count if higher."""
     idle, cuts = task.paradigm.idle, scores.shape[1]
-    hop = max(_CUT_SECONDS, task.window_seconds / 2 / cuts)
+    hop = max(_CUT_SECONDS, task.window_seconds / (cuts + 0.5))  # few cuts still stand for a window of signal
     firsts = np.full(len(labels), -1)
     for trial, rows in enumerate(scores):
         follower = IntentFilter(rule, idle, hop, task.window_seconds)

@@ -8,16 +8,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel, softmax
 
 from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import ModelError
 
-STEPS_PER_WINDOW = 8  # the filter never takes longer steps than these
-_COUNTS_PER_WINDOW = 4.0  # above 1, since sliding windows hold more than adjoining ones do
-_LONGEST_HELD_SHARE = 0.5  # of the window: how long one window's evidence stands for the signal before it
-_CHANGES_PER_SECOND = 0.7
-_IDLE_SHARE = 0.5  # of those changes
-_MOST_EVIDENCE = 40.0
+_COUNTS_PER_WINDOW = 1.5  # above 1, since sliding windows hold more than adjoining ones do
+_STARTS_PER_SECOND = 0.3  # how readily the filter expects a command to begin
+_MOST_EVIDENCE = 200.0
 
 
 @dataclass(frozen=True)
@@ -53,23 +51,23 @@ def margins(scores: FloatArray, idle: int | None, rest_level: float | None) -> F
 
 
 def advance(belief: FloatArray, evidence: FloatArray, idle: int, seconds: float, window_seconds: float) -> FloatArray:
-    """The probabilities (..., states) after `seconds` more, at the end of which a window gave this evidence."""
-    states = belief.shape[-1]
-    prior = np.full(states, (1 - _IDLE_SHARE) / (states - 1))
-    prior[idle] = _IDLE_SHARE
-    held = min(seconds, _LONGEST_HELD_SHARE * window_seconds)
-    if seconds > held:  # what was not seen is no reason for a command
-        kept = math.exp(-_CHANGES_PER_SECOND * (seconds - held))
-        belief = kept * belief
-        belief[..., idle] += 1 - kept
-    steps = max(1, math.ceil(STEPS_PER_WINDOW * held / window_seconds - 1e-6))
-    kept = math.exp(-_CHANGES_PER_SECOND * held / steps)
-    behind = np.maximum(evidence - evidence.max(axis=-1, keepdims=True), -_MOST_EVIDENCE)
-    likelihoods = np.exp(_COUNTS_PER_WINDOW * held / steps / window_seconds * behind)
-    for _ in range(steps):
-        belief = (kept * belief + (1 - kept) * prior) * likelihoods
-        belief /= belief.sum(axis=-1, keepdims=True)
-    return belief
+    """The probabilities (..., states) after `seconds` more, at the end of which a window gave this evidence.
+
+    The odds r of a command follow dr/dt = (c × evidence / window + λ) r + λ / commands, solved exactly over the step.
+    A command that leads but is not what this window favours first falls back to even odds: however long it was held, it
+    is gone at once, and must earn its return.
+    """
+    kept = np.where(evidence < evidence.max(axis=-1, keepdims=True), np.minimum(belief, 0.5), belief)
+    held = min(seconds, window_seconds / _COUNTS_PER_WINDOW)  # one window never counts more than once
+    kept *= math.exp((held - seconds) / window_seconds)  # and time that it did not see is no reason for a command
+    kept[..., idle] = 0
+    resting = np.maximum(1 - kept.sum(axis=-1), belief[..., idle])
+    bounded = evidence * _MOST_EVIDENCE / np.maximum(evidence.max(axis=-1, keepdims=True), _MOST_EVIDENCE)
+    growth = held * (_COUNTS_PER_WINDOW * np.maximum(bounded, -_MOST_EVIDENCE) / window_seconds + _STARTS_PER_SECOND)
+    starting = resting[..., None] * held * _STARTS_PER_SECOND / (belief.shape[-1] - 1)
+    odds = kept * np.exp(growth) + starting * exprel(growth)
+    odds[..., idle] = resting
+    return odds / odds.sum(axis=-1, keepdims=True)
 
 
 def log_odds(belief: FloatArray, state: int) -> FloatArray:
@@ -97,13 +95,10 @@ class IntentFilter:
         evidence = self._rule.evidence(scores, self._idle_class)
         if self._belief is None:
             self._belief = (np.arange(len(evidence)) == idle).astype(np.float64)
-        favoured = int(evidence.argmax())
-        if self._intent is not None and self._intent != favoured:
-            # Back to even odds, so that the next command needs evidence of its own.
-            self._belief[idle] += self._belief[self._intent] / 2
-            self._belief[self._intent] /= 2
-            self._intent = None
         self._belief = advance(self._belief, evidence, idle, self._hop, self._window)
-        if threshold is not None and evidence[favoured] > 0 and log_odds(self._belief, favoured) > threshold:
-            self._intent = favoured
-        return self._belief[:classes] / self._belief[:classes].sum(), self._intent
+        favoured = int(evidence.argmax())
+        sure = self._intent == favoured or (threshold is not None and log_odds(self._belief, favoured) > threshold)
+        self._intent = favoured if sure and evidence[favoured] > 0 else None
+        # The belief alone runs to certainty within seconds, and would show a waning response too late.
+        shown = (self._belief + softmax(evidence))[:classes] + 1e-300
+        return shown / shown.sum(), self._intent
