@@ -22,6 +22,7 @@ _BROAD = Band(4, 40)
 _LOW_EDGES = (4.0, 6.0, 8.0, 10.0, 12.0, 16.0, 20.0)
 _HIGH_EDGES = (12.0, 14.0, 18.0, 22.0, 26.0, 30.0, 36.0)
 _FILTER_COUNTS = (2, 3, 4, 6, 8, 12, 16)
+_TRIALS_FOR_FINE_EDGES = 60  # fewer cannot tell neighbouring bands apart
 _NARROWEST_HZ = 4.0
 _INNER_FOLDS = 4
 _SHRINKAGE = 1e-3
@@ -68,9 +69,9 @@ class BandSearchDecoder(SearchingDecoder):
         first = (self.low_hz, self.high_hz, min(self.filters, len(task.channels)))
         most = min(len(task.channels), max(len(labels) // 4, 2 * task.class_count))
         counts = [count for count in _FILTER_COUNTS if count <= most]
-        genes: list[list[Any]] = [
-            sorted({own, *usual}) for own, usual in zip(first, (_LOW_EDGES, _HIGH_EDGES, counts), strict=True)
-        ]
+        fine = len(labels) >= _TRIALS_FOR_FINE_EDGES
+        usual = (_LOW_EDGES, _HIGH_EDGES, counts) if fine else (_LOW_EDGES[::2], _HIGH_EDGES[1::2], counts)
+        genes: list[list[Any]] = [sorted({own, *others}) for own, others in zip(first, usual, strict=True)]
         folds = trial_folds(labels, _INNER_FOLDS) if self.generations else []
         bank = _Bank(trials[:, 0], labels, task.window_samples, task.sample_rate, task.class_count, genes[2][-1])
         everyone = np.arange(len(labels))

@@ -22,6 +22,7 @@ from bci_server.decoders.imagery.tangent import inverse_root, map_eigenvalues, t
 from bci_server.decoders.task import Task
 from bci_server.dsp.filters import Band
 
+_MU, _BETA = Band(8, 13), Band(13, 30)
 _SHRINKAGE = 0.01
 _TRIALS_WORTH_THE_PRIOR = 30
 
@@ -55,15 +56,21 @@ def most_telling(trials: FloatArray, labels: IntArray, task: Task, count: int, p
     return most_informative(powers, labels, count, OUTLIERS, inf, progress)
 
 
+def _rhythms(of_decoder: tuple[Band, ...]) -> tuple[Band, ...]:
+    """Mu and beta, and the decoder's own bands beyond them. Below 1 Hz a trial holds too few cycles to judge."""
+    beyond = (band for band in of_decoder if band.low >= 1 and (band.high <= _MU.low or band.low >= _BETA.high))
+    return _MU, _BETA, *beyond
+
+
 @dataclass(frozen=True)
 class Criterion:
-    bands: tuple[Band, ...]
+    bands: Callable[[tuple[Band, ...]], tuple[Band, ...]]  # given the decoder's
     pick: Callable[[FloatArray, IntArray, Task, int, Progress], list[int]]
 
 
 CRITERIA = {
-    "distance": Criterion((Band(8, 13), Band(13, 30)), most_separating),
-    "mi": Criterion((BAND,), most_telling),
+    "distance": Criterion(_rhythms, most_separating),
+    "mi": Criterion(lambda _: (BAND,), most_telling),
 }
 
 

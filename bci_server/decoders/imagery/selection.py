@@ -81,8 +81,11 @@ class Selecting(SearchingDecoder):
         """The bands and the lead, which may depend on how many channels a decoder has."""
         members = [self._narrowed(self.inner, range(self._count))]
         members += [self._narrowed(self._judge, range(count)) for count in range(1, self._count)]
-        bands = [band for member in members for band in member.bands()] + list(CRITERIA[self.criterion].bands)
+        bands = [band for member in members for band in member.bands()] + list(self._picking_bands())
         return tuple(dict.fromkeys(bands)), max(member.lead for member in members)
+
+    def _picking_bands(self) -> tuple[Band, ...]:
+        return CRITERIA[self.criterion].bands(self.inner.bands())
 
     def bands(self) -> tuple[Band, ...]:
         return self._needs[0]
@@ -100,9 +103,8 @@ class Selecting(SearchingDecoder):
         return self.part_for(member, windows[..., _columns(member, self), :])
 
     def search(self, trials: FloatArray, labels: IntArray, sessions: IntArray, progress: Progress) -> None:
-        criterion = CRITERIA[self.criterion]
-        own = trials[:, [self.bands().index(band) for band in criterion.bands], :, self.lead :]
-        self.picked_ = criterion.pick(own, labels, self.task, self._count, part_of(progress, 0, 0.3))
+        own = trials[:, [self.bands().index(band) for band in self._picking_bands()], :, self.lead :]
+        self.picked_ = CRITERIA[self.criterion].pick(own, labels, self.task, self._count, part_of(progress, 0, 0.3))
         self.accuracy_: list[float] = []
         self.member_ = self._narrowed(self.inner, self.picked_)
         fit_watched(self.member_, self._windows_for(self.member_, trials), labels, sessions, part_of(progress, 0.3, 1))
