@@ -8,13 +8,13 @@ from bci_server.core.arrays import FloatArray, IntArray
 
 _LOG_GAIN_BOUNDS = (-5.0, 4.0)  # for scores of unit spread
 _STIFFNESS = 40.0
-_DOUBTED_TRIALS = 0.2
+_DOUBTED_TRIALS = 0.2  # as if so many more had come out at random
 
 
 def fit_gains(scores: FloatArray, labels: IntArray) -> FloatArray:
     """For each length of (trials, lengths, classes) scores, the factor under which their softmax fits the labels.
 
-    The labels are doubted as if a fifth of a trial more had come out at random, so a few trials that are all right claim no
+    The labels are doubted a little, the more the fewer they are, so a few trials that are all right claim no
     certainty. The factors are held to a smooth curve, so that no length is trusted for its luck.
     """
     trials, lengths, classes = scores.shape

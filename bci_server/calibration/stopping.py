@@ -19,7 +19,7 @@ _THRESHOLDS = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97
 _UNCALIBRATED_THRESHOLD = 0.95
 _FEW_TRIALS = 12
 _NEARLY_BEST = 0.995
-_CAUTION = 0.5  # standard errors taken off an accuracy
+_CAUTION = 0.5  # standard errors taken off an accuracy for the ITR; one that the user asks for gets a whole one
 _FIGURE_FOLDS = 5
 _RELIABILITY_EDGES = (0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.97)
 
@@ -40,11 +40,6 @@ def trial_lengths(decoder: Decoder) -> tuple[int, ...]:
         shorter.append(length)
         length += max(least_step, round(_LOOK_GROWTH * length))
     return (*shorter, task.window_samples)
-
-
-def fit_gain(scores: FloatArray, labels: IntArray) -> float:
-    """The factor on (trials, classes) scores under which their softmax fits the labels best."""
-    return float(fit_gains(scores[:, None], labels)[0])
 
 
 def fit_stopping(
@@ -104,10 +99,11 @@ def _fit_rule(
     ).T
     # The count of hits is noisy, and the confidences may be off: their mean is steadier than either.
     expected = (hits + confidences) / 2
-    expected -= _CAUTION * np.sqrt(expected * (1 - expected) / len(labels))
+    errors = np.sqrt(expected * (1 - expected) / len(labels))
     if options.stop_accuracy:
         return next(
-            (rule for rule, each in zip(rules, expected, strict=True) if each >= options.stop_accuracy), rules[-1]
+            (rule for rule, each in zip(rules, expected - errors, strict=True) if each >= options.stop_accuracy),
+            rules[-1],
         )
-    rates = np.array([_rate(task, *each) for each in zip(expected, seconds, strict=True)])
+    rates = np.array([_rate(task, *each) for each in zip(expected - _CAUTION * errors, seconds, strict=True)])
     return rules[np.flatnonzero(rates >= _NEARLY_BEST * rates.max())[-1]]

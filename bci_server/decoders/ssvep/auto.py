@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bci_server.core.arrays import FloatArray, IntArray
-from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import part_of
 from bci_server.decoders.base import Decoder
 from bci_server.decoders.folds import trial_folds
@@ -27,11 +26,6 @@ class SsvepAuto(SsvepDecoder):
 
     name: ClassVar[str] = "auto"
     summary: ClassVar[str] = "The best decoder or blend for this person and paradigm, by cross-validation."
-
-    @classmethod
-    def check(cls, paradigm: Paradigm) -> None:
-        if not paradigm.phase_locked:
-            Fusion.check(paradigm)
 
     def _candidates(self) -> list[Decoder]:
         if not self.task.paradigm.phase_locked:

@@ -57,7 +57,7 @@ def lcmv_weights(covariance: FloatArray, patterns: FloatArray) -> FloatArray:
     # By LU, since row-wise shrinkage is not symmetric.
     directions = np.linalg.solve(covariance + _RIDGE * np.eye(len(covariance)), patterns.T).T
     gains = (directions * patterns).sum(axis=1, keepdims=True)
-    return directions / np.where(gains == 0, 1.0, gains)
+    return np.ascontiguousarray(directions / np.where(gains == 0, 1.0, gains))
 
 
 def roc_threshold(outputs: FloatArray, is_target: FloatArray) -> float:

@@ -60,7 +60,7 @@ class LcmvAr(PhaseLockedDecoder):
             if self.jitter_ == JITTERS_SECONDS[0]:
                 break
             response = self._response(delayed(white, -lags, task.sample_rate), weights, labels)
-        self.templates_ = response.templates[:, : task.window_samples]
+        self.templates_ = response.templates[:, : task.window_samples].astype(np.float32)
         self.noise_level_, self.display_, self.latencies_ = level, str(response.display), response.latencies
 
     def _learn_noise(self, signals: FloatArray, labels: IntArray) -> None:
@@ -95,7 +95,7 @@ class LcmvAr(PhaseLockedDecoder):
 
     @cached_property
     def _matched(self) -> MatchedFilter:
-        return MatchedFilter(self.templates_, self.jitter_, self.task.sample_rate, self.noise_level_)
+        return MatchedFilter(self.templates_.astype(np.float64), self.jitter_, self.task.sample_rate, self.noise_level_)
 
     def scores(self, windows: FloatArray) -> FloatArray:
         return self._matched.likelihoods(*self._matched.sums(*self._whitened(windows)))

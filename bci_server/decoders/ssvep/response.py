@@ -54,7 +54,7 @@ class _Fit:
         self._aligned = means
         self._coefficients: dict[int, FloatArray] = {}
         self.total = np.zeros_like(means)
-        self.latencies = np.zeros(len(means))
+        self.latencies: FloatArray = np.zeros(len(means))
 
     def residual(self) -> FloatArray:
         return self._trust * (self._aligned - self.total)

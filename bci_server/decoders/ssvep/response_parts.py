@@ -15,6 +15,7 @@ from bci_server.decoders.task import Task
 
 _EDGE_RESPONSE_SECONDS = 0.32
 _USUAL_DELAY_SECONDS = 0.1
+_FREE_FORM_SECONDS = 2.0  # later the response is steady, and the cost would grow with the cube of the length
 _SMOOTH_OVER_HZ = 3.0
 _EVEN_SHARE = 0.6  # the response to any change, against that to its direction
 _HARMONIC_GROUPS = ((1,), (2, 3), (4, 5))
@@ -120,12 +121,12 @@ class ResponsePrior:
         return shared, own
 
     def _slow_waves(self, highest_hz: float, envelope: FloatArray) -> FloatArray:
-        """(samples, waves): cosines up to a frequency, weaker toward it, under an envelope."""
-        samples = len(self._seconds)
+        """(samples, waves): cosines up to a frequency, weaker toward it, under an envelope, for the first seconds."""
+        samples = min(len(self._seconds), self._task.samples(_FREE_FORM_SECONDS))
         hz = np.arange(samples) * self._task.sample_rate / (2 * samples)
         hz = hz[hz < highest_hz]
         waves = np.cos(2 * np.pi * np.outer(np.arange(samples) + 0.5, hz) / self._task.sample_rate)
-        return envelope[:, None] * waves * _bell(hz, 0.7 * highest_hz)
+        return envelope[:, None] * np.pad(waves, ((0, len(envelope) - samples), (0, 0))) * _bell(hz, 0.7 * highest_hz)
 
     def _edges(
         self, display: Display, band: tuple[float, float], peak: float, width: float, first_only: bool = False
