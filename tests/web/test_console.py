@@ -150,9 +150,9 @@ def test_recordings_train_a_model_and_a_refusal_keeps_the_form(page, demo, tmp_p
 def test_the_api_page_lists_the_routes_and_the_theme_is_kept(page, demo):
     page.goto(f"{demo.url}/docs")
     expect(page.locator(".route")).to_have_count(sum(map(len, demo.get("/openapi.json")["paths"].values())))
-    page.fill("#filter", "put /v1/headsets/{id}/decoder")
+    page.fill("#filter", "/v1/calibrations/{id}/train")
     page.click(".route summary")
-    expect(page.get_by_text("hop_seconds")).to_be_visible()
+    expect(page.get_by_text("window_seconds")).to_be_visible()
     press(page, "Switch between light and dark")
     page.reload()
     expect(page.locator("html")).to_have_css("color-scheme", "dark")

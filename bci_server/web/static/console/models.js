@@ -75,7 +75,7 @@ export class ModelList {
 
   #row(model, hasHeadset, running) {
     const { id, paradigm, scores = {} } = model;
-    const chance = h("span", { class: "muted small" }, ` chance ${percent(scores.chance)}`);
+    const chance = h("span", { class: "muted small" }, ` chance ${Number((100 * scores.chance).toFixed(1))}%`);
     const accuracy = scores.accuracy == null ? "not measured" : [percent(scores.accuracy), chance];
     const decoder = `${model.decoder}, ${fixed(model.window_seconds, 1)} s`;
     return tableRow(

@@ -38,7 +38,7 @@ function table(fields) {
 
 function content(title, { content: types = {}, description }, withFields) {
   const [mediaType, { schema } = {}] = Object.entries(types)[0] ?? [];
-  const { properties = {}, required = [] } = resolve(schema?.items ?? schema);
+  const { properties = {}, required = [] } = resolve(schema?.items ?? schema?.anyOf?.[0] ?? schema);
   const fields = Object.entries(properties).map(([name, each]) => ({
     name,
     schema: each,
