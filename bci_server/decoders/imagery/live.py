@@ -56,7 +56,7 @@ class _LiveView:
         signal = window[view["band"], :, : view["stop"]].T
         if view["basis"] is not None:
             signal = signal @ view["basis"].T
-        power = max(float(np.einsum("ij,ij", signal, signal)) / signal.size, NO_POWER)
+        power = max(float(np.vdot(signal, signal)) / signal.size, NO_POWER)
         white = (signal * (power * len(signal)) ** -0.5).astype(np.float32) @ centre.whitener
         covariance = white.T @ white
         covariance += centre.floor
