@@ -11,6 +11,7 @@ from scipy.optimize import differential_evolution
 from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.progress import Progress, part_of, silent
 from bci_server.decoders.base import Decoder
+from bci_server.decoders.options import option
 from bci_server.decoders.parallel import spread
 from bci_server.decoders.task import Validation
 
@@ -20,6 +21,14 @@ _ELITE = 2
 _MUTATION_RATE = 0.1
 _CROSSOVER_RATE = 0.5
 _FIRST_SCALE, _LAST_SCALE = 0.95, 0.35
+
+
+def budget_option() -> float:
+    return option(60.0, "The time budget of each fold's search.", bounds=(0.01, 3600))
+
+
+def seed_option() -> int:
+    return option(0, "The seed of the search.", bounds=(0, 2**31))
 
 
 @dataclass(frozen=True)

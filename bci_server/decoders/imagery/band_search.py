@@ -15,7 +15,7 @@ from bci_server.decoders.imagery.multiclass_csp import multiclass_csp
 from bci_server.decoders.imagery.spectra import Edges, band_members, log_band_power, spectra
 from bci_server.decoders.imagery.windows import window_starts
 from bci_server.decoders.options import option
-from bci_server.decoders.search import Effort, Genome, SearchingDecoder, genetic_search
+from bci_server.decoders.search import Effort, Genome, SearchingDecoder, budget_option, genetic_search, seed_option
 from bci_server.dsp.filters import Band
 
 _BROAD = Band(4, 40)
@@ -42,8 +42,8 @@ class BandSearchDecoder(SearchingDecoder):
     filters: int = option(4, "The number of CSP filters, from which the search starts.", bounds=(1, 32))
     generations: int = option(50, "Generations of the genetic search; 0 for no search.", bounds=(0, 1000))
     population: int = option(50, "Settings in each generation.", bounds=(4, 500))
-    search_seconds: float = option(60.0, "The time budget of each fold's search.", bounds=(0.01, 3600))
-    seed: int = option(0, "The seed of the search.", bounds=(0, 2**31))
+    search_seconds: float = budget_option()
+    seed: int = seed_option()
 
     def _build(self, points: FloatArray, labels: IntArray) -> Dictionary:
         """`points` is (dimensions, examples)."""

@@ -17,7 +17,7 @@ from bci_server.decoders.imagery.covariance import sample_covariances, shrunk_co
 from bci_server.decoders.imagery.tangent import inverse_root, riemann_mean, tangent_vectors
 from bci_server.decoders.imagery.windows import window_starts
 from bci_server.decoders.options import option
-from bci_server.decoders.search import Effort, SearchingDecoder, evolve_subset
+from bci_server.decoders.search import Effort, SearchingDecoder, budget_option, evolve_subset, seed_option
 from bci_server.dsp.filters import Band
 
 _HEADS = ("svm", "tree", "knn", "lda")
@@ -130,8 +130,8 @@ class KgDe(_GraphDecoder):
 
     population: int = option(30, "Feature sets in each generation.", bounds=(5, 500))
     generations: int = option(100, "Generations of differential evolution.", bounds=(1, 1000))
-    search_seconds: float = option(60.0, "The time budget of each fold's search.", bounds=(0.01, 3600))
-    seed: int = option(0, "The seed of the search.", bounds=(0, 2**31))
+    search_seconds: float = budget_option()
+    seed: int = seed_option()
 
     def _choose_features(self, vectors: FloatArray, labels: IntArray, progress: Progress) -> FloatArray:
         classes, dimensions = self.task.class_count, vectors.shape[-1]

@@ -25,7 +25,7 @@ from bci_server.decoders.imagery.channel_features import (
 from bci_server.decoders.imagery.covariance import sample_covariances
 from bci_server.decoders.imagery.ica import cleaning_matrix
 from bci_server.decoders.options import option
-from bci_server.decoders.search import SearchingDecoder
+from bci_server.decoders.search import SearchingDecoder, budget_option
 from bci_server.decoders.task import Validation
 from bci_server.dsp.filters import Band
 
@@ -46,7 +46,7 @@ class MiSelect(SearchingDecoder):
     head: str = option("svm", "The classifier of the features.", choices=("svm", "knn", "lda", "qda"))
     ica: bool = option(True, "Remove eye and muscle components.")
     outliers: float = option(OUTLIERS, "The share of the training trials that is dropped as outlying.", bounds=(0, 0.3))
-    search_seconds: float = option(60.0, "The time budget of each fold's search.", bounds=(0.01, 3600))
+    search_seconds: float = budget_option()
 
     def bands(self) -> tuple[Band, ...]:
         return (BAND,)
