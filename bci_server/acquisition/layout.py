@@ -8,7 +8,7 @@ from typing import Literal, cast, get_args
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from bci_server.core.channels import Channel, ChannelType, microvolts_per, type_by_name
+from bci_server.core.channels import Channel, ChannelType, channel_type, is_counter, is_trigger, microvolts_per
 from bci_server.core.electrodes import apply_montage, has_pin_names
 from bci_server.core.errors import StreamError, listing
 from bci_server.core.signal import Reference, SignalInfo, parse_reference
@@ -20,11 +20,6 @@ OWN_ELEMENT = "bci_server"
 BRAINAMP_TRIGGER = "triggerstream"
 
 _NAME_PREFIXES: dict[str, Amplifier] = {"biosemi": "biosemi", "brainamp": "brainamp", "brainvision rda": "recorder"}
-_TRIGGER_NAME = re.compile(r"trig(ger)?s?\s*\d*|trg|status|sti ?\d+|stim|markers?|triggerstream")
-_TRIGGER_TYPES = ("trigger", "triggers", "trg", "stim", "marker", "markers")
-_COUNTER_NAME = re.compile(r"mkidx|(sample|pack(et|age))?[ _]?(counter|index)|time[ _]?stamps?")
-_TYPES: dict[str, ChannelType] = {"eog": "eog", "heog": "eog", "veog": "eog", "emg": "emg", "ecg": "ecg", "ekg": "ecg"}
-_EEG_TYPES = ("", "eeg", "exg", "signal", "data", "unknown")
 _POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  # as MNE-LSL writes volts, millivolts and so on
 _CONTROL_CHARACTERS = re.compile(r"&#(?:0*(?:[0-8]|1[124-9]|2\d|3[01]));|[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _BIOSEMI_LOWEST_RATE = 2048
@@ -72,8 +67,7 @@ def _channel(label: str, entry: Element, trusted: bool) -> Channel:
     declared = _text(entry, "type").lower()
     if trusted and declared in get_args(ChannelType):
         return Channel(label, cast(ChannelType, declared), _text(entry, "alias") or None)
-    by_name = type_by_name(label)
-    return Channel(label, _TYPES.get(declared, by_name if declared in _EEG_TYPES or by_name != "eeg" else "aux"))
+    return Channel(label, channel_type(label, declared))
 
 
 def _count_size(entry: Element, description: Element) -> float | None:
@@ -133,9 +127,9 @@ def read_layout(xml: str, montage: str | None = None, reference: Reference | Non
     amplifier = _recognise(name, description, labels) if own is None else None
     columns, triggers = [], {}
     for column, (label, entry) in enumerate(zip(labels, entries, strict=True)):
-        if own is None and _COUNTER_NAME.fullmatch(label.lower()):
+        if own is None and is_counter(label):
             continue
-        if own is None and (_TRIGGER_NAME.fullmatch(label.lower()) or _text(entry, "type").lower() in _TRIGGER_TYPES):
+        if own is None and (is_trigger(label) or is_trigger(_text(entry, "type"))):
             triggers[column] = label.lower()
         else:
             columns.append(column)

@@ -15,6 +15,14 @@ _TYPES_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
     ("ecg", re.compile(r"^e[ck]g")),
     ("aux", re.compile(r"^(?:exg?\d+$|aux|acc|gyro|gsr|erg\d|resp|plet|temp|ppg|photo|batt|counter|mkidx)|aux$")),
 )
+_TYPES_AS_DECLARED: dict[str, ChannelType] = {
+    **dict.fromkeys(("", "eeg", "exg", "signal", "data", "unknown"), "eeg"),
+    **dict.fromkeys(("eog", "heog", "veog"), "eog"),
+    **dict.fromkeys(("ecg", "ekg"), "ecg"),
+    "emg": "emg",
+}
+_TRIGGER = re.compile(r"status|trg|trig(?:ger)?s?\s*\d*|triggerstream|stim?(?:\s?\d+)?|markers?(?:\s?\d+| channel)?")
+_COUNTER = re.compile(r"mkidx|(?:sample|packet|package)?[ _]?(?:counter|index)|time[ _]?stamps?")
 _MICROVOLTS = {
     **dict.fromkeys(("uv", "μv", "microvolt", "microvolts"), 1.0),
     **dict.fromkeys(("âμv", "î¼v", "ƒêv", "æv", "?v", "\ufffdv"), 1.0),  # µV after a wrong code page
@@ -43,6 +51,20 @@ def type_by_name(name: str) -> ChannelType:
     """The type that a name gives away. Amplifiers and files call nearly everything EEG."""
     key = channel_key(name)
     return next((kind for kind, pattern in _TYPES_BY_NAME if pattern.search(key)), "eeg")
+
+
+def channel_type(name: str, declared: str = "") -> ChannelType:
+    """By the type that a stream or a file declares, where that says more than the name."""
+    by_name, stated = type_by_name(name), _TYPES_AS_DECLARED.get(declared.strip().lower(), "aux")
+    return by_name if stated in ("eeg", "aux") and by_name != "eeg" else stated
+
+
+def is_trigger(name_or_type: str) -> bool:
+    return _TRIGGER.fullmatch(name_or_type.strip().lower()) is not None
+
+
+def is_counter(name: str) -> bool:
+    return _COUNTER.fullmatch(name.strip().lower()) is not None
 
 
 def microvolts_per(unit: str) -> float | None:

@@ -1,7 +1,6 @@
 """What every reader shares: checks on a header's figures, channel types, and the finished recording."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ import numpy as np
 
 from bci_server.core import limits
 from bci_server.core.arrays import FloatArray
-from bci_server.core.channels import Channel, ChannelType, microvolts_per, type_by_name
+from bci_server.core.channels import Channel, channel_type, is_counter, is_trigger, microvolts_per
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording, SignalInfo
 from bci_server.core.triggers import TriggerEdges
@@ -19,15 +18,7 @@ from bci_server.core.triggers import TriggerEdges
 BLOCK_BYTES = limits.MIB  # files are converted a block at a time, so that memory stays near the result's size
 EXPORT_AGAIN = "Copy or export the recording again."
 
-_TRIGGER = re.compile(r"status|trg|trig(?:gers?)?\s?\d*|triggerstream|stim?(?:\s?\d+)?|markers?(?:\s?\d+| channel)?")
-_COUNTER = re.compile(r"mkidx|(?:sample|packet|package)[ _]?(?:counter|index)|time[ _]?stamps?")
 _NO_UNIT = {"", "n/a", "na", "none", "unknown", "?", "-"}
-_KINDS: dict[str, ChannelType] = {
-    **dict.fromkeys(("", "eeg", "exg", "signal", "data", "unknown"), "eeg"),
-    **dict.fromkeys(("eog", "heog", "veog"), "eog"),
-    **dict.fromkeys(("ecg", "ekg"), "ecg"),
-    "emg": "emg",
-}
 _SLOWEST_RATE = 1e-3
 
 
@@ -66,10 +57,6 @@ def checked_channel_count(count: float) -> int:
     return int(count)
 
 
-def is_trigger(name: str) -> bool:
-    return _TRIGGER.fullmatch(name.strip().lower()) is not None
-
-
 @dataclass(frozen=True, slots=True)
 class Column:
     """A channel as a file describes it. `gain` turns a stored value into `unit`."""
@@ -90,14 +77,9 @@ class Column:
 
     @property
     def channel(self) -> Channel:
-        by_name = type_by_name(self.name[: limits.NAME_LENGTH])
-        stated = _KINDS.get(self.kind.strip().lower(), "aux")
-        if stated not in ("eeg", "aux"):
-            return Channel(self.name, stated)
-        if by_name != "eeg":
-            return Channel(self.name, by_name)
+        kind = channel_type(self.name[: limits.NAME_LENGTH], self.kind)
         is_voltage = microvolts_per(self.unit) is not None or self.unit.strip().lower() in _NO_UNIT
-        return Channel(self.name, stated if is_voltage else "aux")
+        return Channel(self.name, kind if is_voltage or kind != "eeg" else "aux")
 
 
 class ColumnSplitter:
@@ -105,7 +87,7 @@ class ColumnSplitter:
 
     def __init__(self, columns: Sequence[Column], count: int, *, keep_all: bool = False) -> None:
         triggers = [index for index, column in enumerate(columns) if column.is_trigger and not keep_all]
-        counters = [index for index, column in enumerate(columns) if _COUNTER.fullmatch(column.name.lower())]
+        counters = [index for index, column in enumerate(columns) if is_counter(column.name)]
         dropped = set() if keep_all else {*triggers, *counters}
         self._edges = {
             index: TriggerEdges(hold=-1 if columns[index].name.lower() == "triggerstream" else None)

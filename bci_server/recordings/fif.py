@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bci_server.core import limits
+from bci_server.core.channels import is_trigger
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording
 from bci_server.recordings.assembly import (
@@ -19,7 +20,6 @@ from bci_server.recordings.assembly import (
     checked_rate,
     cut_short,
     damaged,
-    is_trigger,
     until_end,
 )
 from bci_server.recordings.fif_tags import Part, copy_whole_tags, scan

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bci_server.core import limits
 from bci_server.core.arrays import FloatArray
+from bci_server.core.channels import is_trigger
 from bci_server.core.errors import listing
 from bci_server.recordings.assembly import (
     BLOCK_BYTES,
@@ -19,7 +20,6 @@ from bci_server.recordings.assembly import (
     checked_rate,
     cut_short,
     damaged,
-    is_trigger,
 )
 
 INT24 = "int24"

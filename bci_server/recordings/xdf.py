@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from bci_server.core.arrays import FloatArray, IntArray
-from bci_server.core.channels import microvolts_per
+from bci_server.core.channels import is_trigger, microvolts_per
 from bci_server.core.errors import listing
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording
@@ -21,7 +21,6 @@ from bci_server.recordings.assembly import (
     checked_rate,
     cut_short,
     damaged,
-    is_trigger,
     number,
 )
 from bci_server.recordings.timing import Timeline, smooth

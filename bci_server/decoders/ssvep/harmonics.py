@@ -6,12 +6,11 @@ import numpy as np
 
 from bci_server.core.arrays import FloatArray
 from bci_server.decoders.task import Task
-from bci_server.dsp.filters import Band
+from bci_server.dsp.filters import MAINS_HZ, Band
 
 _USUAL_TOP_HZ = 90.0
 _USABLE_SHARE_OF_RATE = 0.45
 _RIDGE = 1e-9
-_MAINS_HZ = (50.0, 60.0)
 _MAINS_MARGIN_HZ = 0.6
 
 
@@ -70,7 +69,7 @@ def harmonic_basis(task: Task, frequency: float, samples: int, most: int = 5) ->
     A higher harmonic that falls on the mains is left out: what the notch leaves there would count for its target.
     """
     orders = np.arange(1, harmonic_count(task, frequency, most) + 1)
-    clear = (orders == 1) | (np.abs(frequency * orders[:, None] - _MAINS_HZ).min(axis=1) > _MAINS_MARGIN_HZ)
+    clear = (orders == 1) | (np.abs(frequency * orders[:, None] - MAINS_HZ).min(axis=1) > _MAINS_MARGIN_HZ)
     rows = orthonormal(sinusoids(frequency, len(orders), samples, task.sample_rate)[np.tile(clear, 2)])
     return np.pad(rows, ((0, 2 * most - len(rows)), (0, 0)))
 
