@@ -18,9 +18,9 @@ _BLUE, _ORANGE, _GREY = "#2563eb", "#d97706", "#6b7280"
 _MOST_MAPS = 6
 
 
-def _plain(text: object) -> str:
+def _plain(text: object, longest: int = 24) -> str:
     """matplotlib reads $…$ as maths, and hides a legend entry that starts with an underscore."""
-    return f" {text!s:.24}".replace("$", r"\$")
+    return f" {str(text)[:longest]}".replace("$", r"\$")
 
 
 def _figure(width: float = 5.2, height: float = 3.3) -> Figure:
@@ -109,7 +109,7 @@ def scalp_maps(maps: Mapping[str, Sequence[float]], channels: Sequence[str]) -> 
     figure = _figure(10.4, 2.8)
     for at, (title, values) in enumerate(shown, 1):
         axes = figure.add_subplot(1, len(shown), at)
-        axes.set_title(_plain(title), fontsize=10)
+        axes.set_title(_plain(title, 120 // len(shown)), fontsize=10)
         peak = float(np.abs(values).max()) or 1.0
         colours = matplotlib.colormaps["RdBu_r"](0.5 + np.array(values) / (2 * peak))
         if np.isnan(places).any(axis=1).mean() > 0.3:

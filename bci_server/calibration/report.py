@@ -123,9 +123,13 @@ def _facts(model: Model) -> Iterator[tuple[str, object]]:
 
 
 def _pairs(values: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{key}: {value:.3g}" if isinstance(value, float) else f"{key}: {value}" for key, value in values.items()
-    )
+    return "; ".join(f"{key}: {_worded(value)}" for key, value in values.items())
+
+
+def _worded(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_worded, value))
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
 
 
 def _table(rows: Iterable[tuple[str, object]]) -> str:

@@ -12,9 +12,9 @@ from bci_server.core.errors import CalibrationError, ChannelMismatch, listing
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.signal import Recording, Reference
 from bci_server.dsp.faults import FAULT_WORDS, Fault, FaultDetector, finite
+from bci_server.dsp.filters import MAINS_HZ
 from bci_server.pipeline.wiring import check_bandwidth
 
-MAINS_HZ = (50.0, 60.0)
 _MOST_SPOILED_SHARE = 0.2  # of stretches; a channel that spoils fewer costs less than its loss would
 _MOST_STRETCHES = 80
 _MAINS_PROMINENCE = 3.0

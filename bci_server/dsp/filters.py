@@ -9,6 +9,7 @@ from scipy import signal
 from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import OptionError
 
+MAINS_HZ = (50.0, 60.0)
 _HIGHEST_SHARE_OF_RATE = 0.47
 _NOTCH_WIDTH_HZ = 2.0
 _SHORT_BLOCK = 32

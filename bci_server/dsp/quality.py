@@ -6,8 +6,8 @@ import numpy as np
 
 from bci_server.core.arrays import FloatArray
 from bci_server.dsp.faults import RAIL_MICROVOLTS
+from bci_server.dsp.filters import MAINS_HZ
 
-_MAINS_HZ = (50.0, 60.0)
 _MAINS_MICROVOLTS = 30.0
 _NOISY_MICROVOLTS = 100.0
 _EEG_FROM_HZ = 3.0
@@ -32,7 +32,7 @@ def assess(samples: FloatArray, sample_rate: float, rereference: bool = False) -
     )
     hz = np.fft.rfftfreq(len(signal), 1 / sample_rate)
     rms = np.sqrt(power[(hz >= _EEG_FROM_HZ) & (hz <= _EEG_TO_HZ)].sum(axis=0)) * sound
-    mains = np.sqrt(np.max([power[np.abs(hz - line) <= 3].sum(axis=0) for line in _MAINS_HZ], axis=0)) * sound
+    mains = np.sqrt(np.max([power[np.abs(hz - line) <= 3].sum(axis=0) for line in MAINS_HZ], axis=0)) * sound
     states = np.select(
         [missing, railed, still, mains > np.maximum(_MAINS_MICROVOLTS, rms), rms > _NOISY_MICROVOLTS],
         ["missing", "railed", "flat", "mains", "noisy"],

@@ -11,10 +11,12 @@ class AverageReference:
     """A channel leaves the average at a fault, and returns a second after its last one.
 
     Channels differ by millivolts of DC, so the average would step whenever one came or went. Summing the average of
-    their changes gives the same signal, but for a constant, without the step.
+    their changes gives the same signal, but for a constant, without the step. While fewer than `fewest` are good,
+    the reference stands still.
     """
 
-    def __init__(self, members: list[int], channels: int, sample_rate: float) -> None:
+    def __init__(self, members: list[int], channels: int, sample_rate: float, fewest: int = 1) -> None:
+        self._fewest = fewest
         self._weights = np.zeros(channels)
         self._weights[members] = 1 / len(members)
         self._quarantine = round(_QUARANTINE_SECONDS * sample_rate)
@@ -35,6 +37,7 @@ class AverageReference:
             barred = np.maximum.accumulate(barred)
             self._barred_until, self._all_good_from = barred[-1], int(barred[-1].max())
             good = (barred <= index) & (self._weights > 0)
+            good &= good.sum(axis=1, keepdims=True) >= self._fewest
             steps = (samples - np.concatenate([previous, samples[:-1]])) * good
             reference = self._value + np.cumsum(steps.sum(axis=1) / np.maximum(good.sum(axis=1), 1))
         self._count += len(samples)

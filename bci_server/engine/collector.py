@@ -11,7 +11,7 @@ from queue import SimpleQueue
 
 from bci_server.core.errors import StorageError
 from bci_server.core.markers import Marker
-from bci_server.core.paradigm import Paradigm
+from bci_server.core.paradigm import VOID_TRIAL, Paradigm
 from bci_server.core.signal import Chunk, SignalInfo
 from bci_server.engine.link import ChildEnd
 from bci_server.recordings import XdfWriter
@@ -42,7 +42,8 @@ class Collector:
         self._ignored: Counter[str] = Counter()
         self._spans: list[list[float]] = []  # the unbroken stretches of signal
         self._handed_at = -inf
-        self._news = True
+        self._counts: dict[str, int] = {}
+        self._news = True  # the counts may have changed
         self._failed = False
         for chunk in lead_in:
             self.add_chunk(chunk)
@@ -65,12 +66,14 @@ class Collector:
 
     def add_marker(self, marker: Marker) -> None:
         self._batch.append(marker)
-        self._markers.append(marker)
-        if self.paradigm.class_of(marker.text) is not None:
+        withdraws = marker.text.strip() == VOID_TRIAL
+        if withdraws or self.paradigm.starts_trial(marker.text):
+            self._markers.append(marker)
+        if withdraws:
+            self._news = True
+        elif self.paradigm.class_of(marker.text) is not None:
             self._open.append(marker.time)
-            return
-        self._news = True
-        if marker.text[:80] in self._ignored or len(self._ignored) < _MOST_IGNORED:
+        elif marker.text[:80] in self._ignored or len(self._ignored) < _MOST_IGNORED:
             self._ignored[marker.text[:80]] += 1
 
     def hand_over(self, now: float) -> None:

@@ -42,11 +42,11 @@ class Frontend:
         self._restart()
 
     def _restart(self) -> None:
-        channels, members = len(self._wiring.columns), self._wiring.reference
+        channels, members, fewest = len(self._wiring.columns), self._wiring.reference, self._wiring.fewest_in_reference
         self._resampler = Resampler(self._input_rate, self.rate, channels)
         self._tracker = RateTracker(self._input_rate)
         self._detector = FaultDetector(self.rate, channels)
-        self._reference = AverageReference(members, channels, self.rate) if members else None
+        self._reference = AverageReference(members, channels, self.rate, fewest) if len(members) >= fewest else None
         self._filters.restart()
         self._inputs = 0
         self._unbroken_from = self.end

@@ -6,8 +6,10 @@ from bci_server.core.errors import ChannelMismatch
 from bci_server.core.signal import Reference, SignalInfo
 from bci_server.decoders.task import Task
 
-# An average of a few neighbouring electrodes would cancel the response itself.
+# An average of a few neighbouring electrodes would cancel the response itself. Unless the user asks for one, it takes
+# a cap of so many inputs, and so many of them with a good signal.
 _FEWEST_FOR_AN_AVERAGE = 16
+_FEWEST_GOOD_FOR_AN_AVERAGE = 8
 _IMAGERY_HZ = 30.0
 
 
@@ -38,6 +40,7 @@ class Wiring:
     used: int
     essential: int  # a fault on one of the first so many makes the signal unusable
     reference: list[int]
+    fewest_in_reference: int
 
 
 def wire(info: SignalInfo, task: Task, reference: Reference) -> Wiring:
@@ -48,10 +51,12 @@ def wire(info: SignalInfo, task: Task, reference: Reference) -> Wiring:
     else:
         members = [] if reference == "none" else info.bind(reference, "The reference")
     columns = used + [column for column in dict.fromkeys(members) if column not in used]
+    is_our_average = reference == "average" and info.unreferenced and info.reference is None
     return Wiring(
         columns,
         [info.channels[column].name for column in columns],
         len(used),
         len(used) if reference == "average" else len(columns),
         sorted({columns.index(column) for column in members}),
+        _FEWEST_GOOD_FOR_AN_AVERAGE if is_our_average else 1,
     )

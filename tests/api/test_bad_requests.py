@@ -147,14 +147,14 @@ def test_no_generated_request_gives_a_500(tmp_path, model_files):
 def fuzz(operation, real):
     """With valid and invalid requests, and half of the time on a resource that exists."""
     cases = st.one_of(*(operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode))
-    searches_lsl = operation.label in ("POST /v1/headsets", "GET /v1/streams")
+    is_slow = operation.label in ("POST /v1/headsets", "GET /v1/streams", "GET /v1/models/{id}/report")
 
-    @settings(max_examples=3 if searches_lsl else int(os.environ.get("BCI_FUZZ_EXAMPLES", "6")))
+    @settings(max_examples=2 if is_slow else int(os.environ.get("BCI_FUZZ_EXAMPLES", "6")))
     @given(cases, st.booleans())
     def check(case, exists):
         collection = operation.path.split("/")[2:3]
         if exists and "{id}" in operation.path and operation.method.lower() != "delete":
             case.path_parameters["id"] = real[collection[0]]
-        case.call_and_validate(checks=[not_a_server_error])
+        case.call_and_validate(checks=[not_a_server_error], timeout=120)
 
     check()

@@ -119,4 +119,5 @@ def test_settings_bring_a_chair_up_disarmed_and_sigterm_stops_it_first(tmp_path,
             assert "shutting down" in stop_reason(socket, heartbeat=False)
             assert server.stop() == 0
         assert not any(map(is_running, children))
-        assert all(json.loads(line)["level"] for line in server.output.splitlines() if "console is at" not in line)
+        records = [json.loads(line) for line in server.output.splitlines() if line.startswith("{")]
+        assert any(record.get("headset") == "chair" and "shutting" in record.get("reason", "") for record in records)

@@ -118,3 +118,15 @@ def test_after_a_backlog_only_the_newest_windows_are_decoded():
     everything = [event for event in run(model("drive"), source, "continuous") if isinstance(event, Prediction)]
     assert len(predictions) <= 6
     assert pipeline.skipped + len(predictions) == len(everything)
+
+
+def test_a_biosemi_with_three_electrodes_plugged_in_is_not_averaged_over_them():
+    paradigm = replace(PARADIGMS["ssvep"], channels=("Oz",))
+
+    def three(seed):
+        source = simulate_recording(paradigm, trials_per_class=6, amplifier="biosemi", sample_rate=256, seed=seed)
+        occipital = source.samples[:, [source.info.names.index("Oz")]]
+        plugged = np.isin(source.info.names, ("O1", "Oz", "O2"))
+        return replace(source, samples=np.where(plugged, occipital, 259_000.0))
+
+    assert evaluate(train([three(0)], paradigm, "lcmv-ar"), [three(1)]).accuracy > 0.5
