@@ -27,6 +27,8 @@ _WIDEST_SWING = 6.0  # the standard deviation of the evidence at rest
 # Without trials the scores are those of fbcca, whose fitted gain on public recordings is about 1.8.
 _UNTRAINED_GAIN = 1.6
 _UNTRAINED_CAUTION = 0.75
+# Rest that is only guessed to lie amid the classes would, held to the full rate, silence even a good model.
+_GUESSED_REST_LENIENCY = 10
 _FAR_BEHIND = -10.0
 
 NO_BETTER_THAN_CHANCE = (
@@ -67,8 +69,13 @@ def fit_intent(
         draw_excursions(evidence.ravel(), len(evidence) * worth, task.class_count - (idle is not None), window, rate)
         for evidence in _unwanted_evidence(rule, scores, labels, rests, idle)
     )
-    unwanted = [at_rest, mistaken, assumed_excursions(0.0, window, rate)]
-    threshold = max(_LEAST_THRESHOLD, *(each.threshold_for(rate) for each in unwanted))
+    guessed = idle is None and rest_level is None
+    threshold = max(
+        _LEAST_THRESHOLD,
+        at_rest.threshold_for(rate * (_GUESSED_REST_LENIENCY if guessed else 1)),
+        mistaken.threshold_for(rate),
+        assumed_excursions(0.0, window, rate).threshold_for(rate),
+    )
     rule = replace(rule, threshold=threshold)
     return rule, _figures(task, rule, scores, labels, None if idle is None else at_rest.per_minute(threshold))
 
@@ -161,7 +168,8 @@ def _figures(
     if modelled_rate is not None and resting.any():
         minutes = resting.sum() * task.span_samples / task.sample_rate / 60
         modelled_rate = max(modelled_rate, float(moved[resting].sum() / minutes))
-    wanting = int((~resting).sum())
+    # One window a trial cannot show how evidence adds up.
+    wanting = int((~resting).sum()) if cuts > 1 or rule.threshold is None else 0
     return {
         "right_commands": float((firsts == labels).sum() / wanting) if wanting else None,
         "wrong_commands": float((moved & ~resting & (firsts != labels)).sum() / wanting) if wanting else None,

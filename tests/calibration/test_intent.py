@@ -79,7 +79,8 @@ def test_rest_is_rejected_without_an_idle_class(name, change):
     rule, figures = fitted(task, separation=6.0, change=change)
     assert figures["false_commands_per_minute"] is None
     assert figures["right_commands"] > 0.7
-    assert len(commands(task, rule, change(stream(task, None, 2400, 99)))) <= 3
+    allowed = 20 if rule.rest_level is None else 3  # in ten minutes; rest that is only guessed gets ten times the rate
+    assert len(commands(task, rule, change(stream(task, None, 2400, 99)))) <= allowed
 
 
 def test_a_model_at_chance_gives_no_intent_and_says_why():
@@ -102,7 +103,8 @@ def test_one_cut_a_trial_is_enough():
     task = make_task(window=3.5)
     assert len(sliding_cuts(task)) == 1
     rule, figures = fitted(task)
-    assert figures["right_commands"] > 0.7
+    assert figures["right_commands"] is None
+    assert set(commands(task, rule, stream(task, 1, 40, 98))) == {1}
     assert IntentRule(**json.loads(json.dumps(asdict(rule)))) == rule
     assert json.loads(json.dumps(figures, allow_nan=False)) == figures
 

@@ -5,6 +5,8 @@ flicker, and N + S with it. No phase enters. Filters that turn N into I and S in
 ratio into one term for each filter's output z: |z|² r / (1 + r) − log(1 + r).
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
@@ -12,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 from bci_server.core.arrays import FloatArray
 from bci_server.decoders.ssvep.harmonics import whitener
 
-ComplexArray = NDArray[np.complex128]
+ComplexArray = NDArray[np.complexfloating[Any, Any]]
 
 _BLOCKS = 4
 _LOG_ODDS_OF_CHANGE = -6.0  # that the gaze moves at a given border between blocks
