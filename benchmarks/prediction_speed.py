@@ -1,6 +1,6 @@
 """One live prediction at 118 channels by every imagery decoder, against a plain pyRiemann tangent-space pipeline.
 
-The signal is SIMULATED. All get the same filtered windows by turns, on one BLAS thread, and the median time counts.
+The signal is SIMULATED. All get the same filtered windows by turns, on one BLAS thread, and the mean CPU time counts.
 "With upkeep" adds the work that a decoder puts off until the signal leaves it time, such as re-centring.
 
     python -m benchmarks.prediction_speed
@@ -9,7 +9,7 @@ The signal is SIMULATED. All get the same filtered windows by turns, on one BLAS
 import sys
 from collections import defaultdict
 from dataclasses import replace
-from time import perf_counter
+from time import process_time
 
 import numpy as np
 from pyriemann.estimation import Covariances
@@ -63,16 +63,16 @@ def main() -> None:
         decoder, windows = fitted(name, options, task, source)
         scorer, seconds = decoder.scorer(), defaultdict(list)
         for turn in range(_ROUNDS):
-            index, began = turn % len(windows), perf_counter()
+            index, began = turn % len(windows), process_time()
             scorer.score(windows[index], turn * task.window_samples)
-            scored = perf_counter()
+            scored = process_time()
             scorer.catch_up()
-            caught_up = perf_counter()
+            caught_up = process_time()
             plain.predict_proba(trials.windows[index])
-            seconds["plain"].append(perf_counter() - caught_up)
+            seconds["plain"].append(process_time() - caught_up)
             seconds["own"].append(scored - began)
             seconds["all"].append(caught_up - began)
-        own, whole, theirs = (1000 * float(np.median(seconds[key])) for key in ("own", "all", "plain"))
+        own, whole, theirs = (1000 * float(np.mean(seconds[key])) for key in ("own", "all", "plain"))
         table.add_row(title, f"{own:.2f}", f"{theirs:.2f}", f"{own / theirs:.2f}", f"{whole / theirs:.2f}")
         slowest = max(slowest, own / theirs)
     Console().print(table)
