@@ -54,6 +54,8 @@ def _checks(model: Model) -> list[str]:
         f"Check {listing(names)}: {'it' if len(names) == 1 else 'each'} {why}." for why, names in by_fault.items()
     ]
     checks += [f"Trials left out: {count}, as {why}." for why, count in model.details["dropped_trials"].items()]
+    if reason := model.details["scores"]["continuous"].get("reason"):
+        checks.append(reason)
     delay = model.details.get("report", {}).get("delay_seconds")
     if delay is not None and not _USUAL_DELAY_SECONDS[0] <= delay <= _USUAL_DELAY_SECONDS[1]:
         checks.append(

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel, softmax
+from scipy.special import exprel
 
 from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import ModelError
@@ -85,20 +85,48 @@ class IntentFilter:
 
     def reset(self) -> None:
         """Forget the evidence: the signal was unusable."""
-        self._belief: FloatArray | None = None
+        self._belief: list[float] | None = None
         self._intent: int | None = None
 
     def update(self, scores: FloatArray) -> tuple[FloatArray, int | None]:
-        """The probabilities to publish, and the intent."""
-        classes, threshold = len(scores), self._rule.threshold
+        """The probabilities to publish, and the intent.
+
+        This is `IntentRule.evidence` and `advance` for one window, in plain floats: on so few numbers, numpy's calls
+        would take a sixth of a prediction's whole delay.
+        """
+        rule, values = self._rule, scores.tolist()
+        classes = len(values)
         idle = classes if self._idle_class is None else self._idle_class
-        evidence = self._rule.evidence(scores, self._idle_class)
-        if self._belief is None:
-            self._belief = (np.arange(len(evidence)) == idle).astype(np.float64)
-        self._belief = advance(self._belief, evidence, idle, self._hop, self._window)
-        favoured = int(evidence.argmax())
-        sure = self._intent == favoured or (threshold is not None and log_odds(self._belief, favoured) > threshold)
-        self._intent = favoured if sure and evidence[favoured] > 0 else None
+        if self._idle_class is None:
+            values.append(max(sorted(values)[-2], -math.inf if rule.rest_level is None else rule.rest_level))
+        evidence = [rule.gain * (value - values[idle]) - rule.idle_offset for value in values]
+        evidence[idle] = 0.0
+        most = max(evidence)
+        before = self._belief or [float(state == idle) for state in range(len(evidence))]
+        self._belief = belief = self._advance(before, evidence, most, idle)
+        favoured = evidence.index(most)
+        others = sum(belief[:favoured]) + sum(belief[favoured + 1 :])
+        odds = math.log(belief[favoured] + 1e-300) - math.log(others + 1e-300)
+        sure = self._intent == favoured or (rule.threshold is not None and odds > rule.threshold)
+        self._intent = favoured if sure and most > 0 else None
         # The belief alone runs to certainty within seconds, and would show a waning response too late.
-        shown = (self._belief + softmax(evidence))[:classes] + 1e-300
-        return shown / shown.sum(), self._intent
+        likelihoods = [math.exp(each - most) for each in evidence]
+        total = sum(likelihoods)
+        shown = [belief[state] + likelihoods[state] / total + 1e-300 for state in range(classes)]
+        total = sum(shown)
+        return np.array([each / total for each in shown]), self._intent
+
+    def _advance(self, belief: list[float], evidence: list[float], most: float, idle: int) -> list[float]:
+        held = min(self._hop, self._window / _COUNTS_PER_WINDOW)
+        fading, bounding = math.exp((held - self._hop) / self._window), _MOST_EVIDENCE / max(most, _MOST_EVIDENCE)
+        odds = [fading * (min(was, 0.5) if now < most else was) for was, now in zip(belief, evidence, strict=True)]
+        odds[idle] = 0.0
+        resting = max(1 - sum(odds), belief[idle])
+        starting = resting * held * _STARTS_PER_SECOND / (len(belief) - 1)
+        for state, each in enumerate(evidence):
+            rate = _COUNTS_PER_WINDOW * max(each * bounding, -_MOST_EVIDENCE) / self._window + _STARTS_PER_SECOND
+            growth = held * rate
+            odds[state] = odds[state] * math.exp(growth) + starting * (math.expm1(growth) / growth if growth else 1.0)
+        odds[idle] = resting
+        total = sum(odds)
+        return [each / total for each in odds]

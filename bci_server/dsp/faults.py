@@ -32,9 +32,14 @@ FAULT_WORDS = {
 }
 
 
+def _largest(values: FloatArray) -> float:
+    """NaN if there is one. On a small array, this takes a third of the time of `max`."""
+    return values.item(values.argmax())
+
+
 def finite(samples: FloatArray) -> FloatArray:
     """As float64, with a huge number for every NaN and infinity."""
-    if not float(np.abs(samples).max()) < _MISSING:
+    if not _largest(np.abs(samples)) < _MISSING:
         with np.errstate(invalid="ignore"):
             samples = np.where(np.abs(samples) < _MISSING, samples, _MISSING)
     return samples.astype(np.float64, copy=False)
@@ -56,7 +61,8 @@ class FaultDetector:
         sizes = np.abs(samples)
         self._previous = samples[-1:].copy()
         self._count += len(samples)
-        if steps.min() > _STILL_MICROVOLTS and steps.max() < JUMP_MICROVOLTS and sizes.max() < RAIL_MICROVOLTS:
+        in_range = _largest(steps) < JUMP_MICROVOLTS and _largest(sizes) < RAIL_MICROVOLTS
+        if in_range and steps.item(steps.argmin()) > _STILL_MICROVOLTS:
             self._last_change.fill(self._count - 1)
             return None
         index = np.arange(self._count - len(samples), self._count)[:, None]

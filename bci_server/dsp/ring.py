@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 
 class RingBuffer:
@@ -13,10 +13,10 @@ class RingBuffer:
     does not depend on the capacity. A view holds until the next `append`.
     """
 
-    def __init__(self, capacity: int, shape: tuple[int, ...] = (), dtype: DTypeLike = np.float64, end: int = 0) -> None:
+    def __init__(self, capacity: int, shape: tuple[int, ...] = (), end: int = 0) -> None:
         self.capacity = capacity
         self.end = end
-        self._store = np.zeros((2 * capacity, *shape), dtype)
+        self._store = np.zeros((2 * capacity, *shape))
         self._first = end - capacity  # what lies before the first sample reads as zeros
 
     @property

@@ -70,6 +70,7 @@ class Headset:
         self._outlet: str | None = None
         self._changing = asyncio.Lock()
         self._seq = 0
+        self._after_clients = asyncio.get_running_loop().call_soon
 
     async def start(self, wait_for_stream: bool = False) -> None:
         await self._worker.start(wait_for_stream)
@@ -195,7 +196,7 @@ class Headset:
         self._publish_event(message, timed=True)
         self._own_counters["predictions"] += 1
         self._own_counters["unusable"] += "unusable" in message
-        self.drive.predicted(message)
+        self._after_clients(self.drive.predicted, message)
 
     def _on_decision(self, message: Message) -> None:
         self._publish_event(message, timed=False)
@@ -206,7 +207,7 @@ class Headset:
         self.fanout.publish(message, timed)
 
     def _on_pulse(self, message: Message) -> None:
-        self.drive.samples_arrived(message["received"])
+        self._after_clients(self.drive.samples_arrived, message["received"])
 
     def _on_status(self, message: Message) -> None:
         self._set_state(message["state"], message["detail"])

@@ -1,5 +1,7 @@
 """Percentiles of the latest predictions' latency."""
 
+from collections import deque
+
 import numpy as np
 
 STAGES = ("transport", "filter", "decode", "deliver", "total")
@@ -9,16 +11,14 @@ _KEPT = 1000
 
 class LatencyLog:
     def __init__(self) -> None:
-        self._rows = np.zeros((_KEPT, len(STAGES)))
-        self._count = 0
+        self._rows: deque[tuple[float, ...]] = deque(maxlen=_KEPT)
 
     def add(self, milliseconds: tuple[float, ...]) -> None:
-        self._rows[self._count % _KEPT] = milliseconds
-        self._count += 1
+        self._rows.append(milliseconds)
 
     def percentiles(self) -> dict[str, dict[str, float]]:
-        rows = np.sort(self._rows[: self._count], axis=0)
-        if not len(rows):
+        if not self._rows:
             return {}
+        rows = np.sort(self._rows, axis=0)
         picked = {f"p{rank}": rows[(len(rows) * rank - 1) // 100].round(3).tolist() for rank in PERCENTILES}
         return {stage: {name: row[at] for name, row in picked.items()} for at, stage in enumerate(STAGES)}

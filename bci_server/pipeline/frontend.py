@@ -1,5 +1,6 @@
 """From raw chunks to filtered windows: resample, judge, re-reference, filter, keep."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -37,8 +38,7 @@ class Frontend:
         self._shape = (len(bands), self._wiring.used)
         self._signal = RingBuffer(capacity, self._shape)
         self._times, self._newest = RingBuffer(capacity), RingBuffer(capacity)
-        self._troubles = RingBuffer(capacity, dtype=np.int64)
-        self._trouble, self._trouble_until = 0, 0
+        self._troubles: deque[tuple[int, int, int]] = deque()  # from, until, and what
         self._restart()
 
     def _restart(self) -> None:
@@ -60,7 +60,7 @@ class Frontend:
         """Take a chunk in, pausing after each second of it so that the caller can read windows before they are gone."""
         if chunk.follows_gap and self._inputs:
             self._restart()
-            self._note_trouble(_GAP, self.end)
+            self._note_trouble(_GAP, 0)
         done, block = 0, self._resampler.largest_block
         while done < len(chunk.times):
             stop = done + block - self._inputs % block
@@ -82,27 +82,25 @@ class Frontend:
         self._times.append(times)
         self._newest.append(newest)
         if faults is None or not faults[:, : self._wiring.essential].any():
-            self._keep_sound(used)
+            self._signal.append(self._filters.feed(used))
             return
         troubles = _first_troubles(faults[:, : self._wiring.essential])
-        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(troubles > 0)) + 1).tolist(), len(used)]):
+        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(troubles)) + 1).tolist(), len(used)]):
             if troubles[start]:
+                self._note_trouble(int(troubles[start]), stop - start)
                 self._signal.append(np.zeros((stop - start, *self._shape)))
-                self._troubles.append(troubles[start:stop])
-                self._note_trouble(int(troubles[stop - 1]), self.end)
                 self._filters.restart()
             else:
-                self._keep_sound(used[start:stop])
+                self._signal.append(self._filters.feed(used[start:stop]))
 
-    def _keep_sound(self, samples: FloatArray) -> None:
-        troubles = np.zeros(len(samples), np.int64)
-        if self._trouble_until > self.end:
-            troubles[: self._trouble_until - self.end] = self._trouble
-        self._troubles.append(troubles)
-        self._signal.append(self._filters.feed(samples))
-
-    def _note_trouble(self, trouble: int, ended: int) -> None:
-        self._trouble, self._trouble_until = trouble, ended + round(_SETTLING_SECONDS * self.rate)
+    def _note_trouble(self, trouble: int, samples: int) -> None:
+        """For the next so many samples, and for the filters' settling after them."""
+        start, stop = self.end, self.end + samples + round(_SETTLING_SECONDS * self.rate)
+        while self._troubles and self._troubles[0][1] < self._signal.start:
+            self._troubles.popleft()
+        if self._troubles and self._troubles[-1][2] == trouble and self._troubles[-1][1] >= start:
+            start = self._troubles.pop()[0]
+        self._troubles.append((start, stop, trouble))
 
     def window(self, start: int, stop: int) -> FloatArray:
         """A view, (bands, channels, lead + samples)."""
@@ -110,16 +108,15 @@ class Frontend:
 
     def trouble(self, start: int, stop: int) -> str | None:
         """Why these samples are unusable, or None."""
-        if start - self._lead >= self._trouble_until:
-            return None
-        troubles = self._troubles.view(start - self._lead, stop)
-        found = np.flatnonzero(troubles)
-        if not len(found):
-            return None
-        if troubles[found[-1]] == _GAP:
-            return _GAP_WORDS
-        column, fault = divmod(int(troubles[found[-1]]), len(Fault))
-        return f"channel {self._wiring.names[column]} {FAULT_WORDS[Fault(fault)]}"
+        for first, end, trouble in reversed(self._troubles):
+            if end <= start - self._lead:
+                break
+            if first < stop:
+                if trouble == _GAP:
+                    return _GAP_WORDS
+                column, fault = divmod(trouble, len(Fault))
+                return f"channel {self._wiring.names[column]} {FAULT_WORDS[Fault(fault)]}"
+        return None
 
     def time_of(self, index: int) -> float:
         return float(self._times.at(index))

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.special import softmax
 
-from bci_server.control.intent import IntentFilter, IntentRule
+from bci_server.control.intent import IntentFilter, IntentRule, advance
 from bci_server.core.errors import ModelError
 
 RULE = IntentRule(1.0, 0.0, 2.5)
@@ -74,3 +75,16 @@ def test_without_a_threshold_there_are_probabilities_and_no_intent():
 def test_a_damaged_rule_is_refused(fields):
     with pytest.raises(ModelError, match="Train the model again"):
         IntentRule(*fields)
+
+
+@pytest.mark.parametrize("idle", [None, 1])
+@pytest.mark.parametrize(("hop", "spread"), [(0.1, 2.0), (0.25, 500.0), (5.0, 5.0)])
+def test_the_live_filter_agrees_with_the_one_that_calibration_simulates(idle, hop, spread):
+    rule = IntentRule(1.3, 0.4, 1.0, rest_level=0.2)
+    live, state = IntentFilter(rule, idle, hop, 2.0), 4 if idle is None else idle
+    belief = np.eye(5 if idle is None else 4)[state]
+    for scores in np.random.default_rng(0).normal(0, spread, (100, 4)):
+        evidence = rule.evidence(scores, idle)
+        belief = advance(belief, evidence, state, hop, 2.0)
+        shown = (belief + softmax(evidence))[:4] + 1e-300
+        assert np.allclose(live.update(scores)[0], shown / shown.sum())
