@@ -116,7 +116,7 @@ def test_start_at_once_gives_a_model_to_export_import_and_delete(page, demo):
     press(page, "Close")
 
     rows = page.locator("#models tr", has_text="fbcca")
-    expect(rows).to_contain_text("not measured")
+    expect(rows).to_contain_text(re.compile("3.0 s.*not measured"))
     with page.expect_download() as download:
         press(rows, "Export")
     press(rows, "Delete")

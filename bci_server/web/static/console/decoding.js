@@ -67,8 +67,8 @@ export class DecodingPanel {
     say(byId("decoding-note"), reason && sentence(`No decision: ${reason}`));
     if (label === null) return;
     this.#headline(label, `${percent(confidence)} in ${seconds.toFixed(2)} s`);
-    byId("decisions").append(h("li", {}, label));
-    if (byId("decisions").children.length > DECISIONS_KEPT) byId("decisions").firstChild.remove();
+    byId("decisions").prepend(h("li", {}, label));
+    if (byId("decisions").children.length > DECISIONS_KEPT) byId("decisions").lastChild.remove();
   }
 
   get #wearer() {

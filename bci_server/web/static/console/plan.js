@@ -9,6 +9,7 @@ import { offerMontages } from "./montages.js";
 import { TrainingFields } from "./training-fields.js";
 
 const FROM_FILE = "";
+const UNCALIBRATED_SECONDS = 3;
 
 function describe({ kind, classes }) {
   const frequencies = classes.map(({ frequency }) => frequency).filter(Boolean);
@@ -70,7 +71,7 @@ export class PlanForm {
         reporting(next)();
       }, byId("plan-problem"));
     byId("plan-form").onsubmit = submit();
-    byId("at-once").onclick = submit(() => ({ rounds: 0, training: this.#fields.withoutTrials() }));
+    byId("at-once").onclick = submit(() => this.#atOnce());
     await reporting(() => this.#choose(), byId("plan-problem"))();
     byId("plan").showModal();
   }
@@ -105,6 +106,16 @@ export class PlanForm {
       byId("plan-length"),
       `${count(trials, "trial")} to record, about ${duration(trials * trialSeconds(this.#paradigm))}`,
     );
+  }
+
+  /** With no trials, a decoder needs a longer look. A user's own paradigm keeps its span: their program may show it. */
+  #atOnce() {
+    const { subject } = this.#plan();
+    const [start, end] = this.#paradigm.task_seconds;
+    if (this.#paradigms.includes(this.#paradigm)) {
+      subject.paradigm = { ...this.#paradigm, task_seconds: [start, Math.max(end, start + UNCALIBRATED_SECONDS)] };
+    }
+    return { subject, rounds: 0, training: this.#fields.withoutTrials() };
   }
 
   #plan() {
