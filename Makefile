@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/bci-server demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,22 +1,27 @@
-"""Wide and fast streams, many headsets, and long runs: `python -m benchmarks.capacity wide|many|soak|hours`."""
+"""Wide streams, many headsets, faults and long runs: `python -m benchmarks.capacity wide|many|faults|soak|hours`."""
 
 import argparse
 import asyncio
+import json
 import tempfile
 import time
+from collections import defaultdict
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from bci_server.acquisition.lsl import clock
 from bci_server.core.events import Decision
 from bci_server.core.markers import Marker
 from bci_server.pipeline.pipeline import Pipeline
 from bci_server.storage.model_file import load_model
 from benchmarks.listening import listen
 from benchmarks.rig import Amplifier, percentiles, playing, simulated, trained
-from tests.support.server import Server
+from tests.support.driving import ARM, states, stop_reason
+from tests.support.server import Server, unique, until
 
 
 def start(server: Server, amplifier: Amplifier, model: Path) -> str:
@@ -65,6 +70,34 @@ def live(server: Server, model: Path, title: str, amplifiers: list[Amplifier], s
     return figures
 
 
+def faults(server: Server, model: Path) -> None:
+    """How soon the drive's client hears of a stop, and how soon a restarted connector is decoded again."""
+    name, found = unique("BioSemi"), defaultdict(list)
+    with ExitStack() as connector:
+        connector.enter_context(playing(amplifier := Amplifier(name=name)))
+        headset = start(server, amplifier, model)
+        with server.socket(f"{headset}/drive") as socket:
+
+            def time_stop(title: str, fault) -> None:
+                for state in states(socket):
+                    if state["armed"]:
+                        break
+                    socket.send(json.dumps(ARM))
+                began = clock()
+                fault()
+                stop_reason(socket)
+                found[title].append(1e3 * (clock() - began))
+
+            for _ in range(5):
+                time_stop("POST stop", lambda: server.post(f"{headset}/stop"))
+                time_stop("connector killed", connector.close)
+                connector.enter_context(playing(amplifier := Amplifier(name=name)))
+                until(lambda: server.get(headset)["state"] == "streaming")
+                found["streaming again"].append(1e3 * (clock() - amplifier.origin.value))
+                time.sleep(1.5)
+    show("the worst of 5, in ms", {title: max(values) for title, values in found.items()})
+
+
 def hours(folder: Path, count: float) -> None:
     """A recording over and over, on a clock that runs 0.3% slow, after a week of uptime."""
     source, model = simulated("speller-40", 1), load_model(trained(folder, "speller-40", "lcmv-ar"))
@@ -90,7 +123,7 @@ def hours(folder: Path, count: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("wide", "many", "soak", "hours"))
+    parser.add_argument("part", choices=("wide", "many", "faults", "soak", "hours"))
     part = parser.parse_args().part
     with tempfile.TemporaryDirectory() as scratch:
         if part == "hours":
@@ -101,6 +134,8 @@ def main() -> None:
             if part == "wide":
                 for electrodes, rate in ((280, 2048), (64, 16384), (128, 5000)):
                     live(server, model, f"{electrodes} at {rate} Hz", [Amplifier(electrodes, rate)], 20)
+            elif part == "faults":
+                faults(server, model)
             elif part == "soak":
                 live(server, model, "two minutes", [Amplifier()], 118.5, stretches=10)
             else:

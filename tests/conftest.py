@@ -48,3 +48,10 @@ def model_files(tmp_path_factory):
         return path
 
     return saved
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests share its fixtures, and all the pages' tests one browser, so each goes to one worker."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("web" if item.path.parent.name == "web" else item.path.stem))

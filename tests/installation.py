@@ -65,7 +65,7 @@ def lowest(folder):
     needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     python = environment(folder)
     install(python, "--editable", f"{ROOT}[test]", *(re.sub(">=", "==", need, count=1) for need in needs))
-    run(python, "-m", "pytest", "-q", "-n", "3", "--dist", "loadfile", cwd=ROOT)
+    run(python, "-m", "pytest", "-q", "-n", "3", "--dist", "loadgroup", cwd=ROOT)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ async def metrics(request: Request) -> Response:
 
 @router.get("/v1/server")
 async def describe_server(request: Request, engine: EngineOf) -> dict[str, Any]:
+    """The version, the drive's limits, and where LSL looks."""
     return {
         "version": __version__,
         "simulation": request.app.state.demo is not None,
@@ -41,7 +42,7 @@ async def describe_server(request: Request, engine: EngineOf) -> dict[str, Any]:
 
 
 @router.get("/v1/streams")
-async def streams(response: Response) -> list[dict[str, Any]]:
+async def list_lsl_streams(response: Response) -> list[dict[str, Any]]:
     """The LSL streams in reach. If there are none, the header `LSL-Hint` says how to look further."""
     found = await asyncio.to_thread(list_streams)
     if not found:
@@ -50,22 +51,24 @@ async def streams(response: Response) -> list[dict[str, Any]]:
 
 
 @router.get("/v1/decoders")
-async def decoders(engine: EngineOf) -> list[dict[str, Any]]:
+async def list_decoders(engine: EngineOf) -> list[dict[str, Any]]:
+    """Each decoder, with the options that training takes for it."""
     return await engine.constant("decoders")
 
 
 @router.get("/v1/paradigms")
-async def paradigms() -> list[dict[str, Any]]:
+async def list_paradigms() -> list[dict[str, Any]]:
     """The built-in paradigms."""
     return [builtin_paradigm(name).to_dict() for name in BUILTIN]
 
 
 @router.get("/v1/montages")
-async def montages() -> list[str]:
+async def list_montages() -> list[str]:
+    """The caps that can name a BioSemi's inputs."""
     return list(MONTAGES)
 
 
 @router.get("/v1/words")
-async def words(engine: EngineOf, language: Annotated[str, Query(pattern="^[a-z]{2,3}$")] = "en") -> list[str]:
+async def list_words(engine: EngineOf, language: Annotated[str, Query(pattern="^[a-z]{2,3}$")] = "en") -> list[str]:
     """The commonest words of a language, commonest first, for a speller's completions."""
     return await engine.constant("common_words", language=language)

@@ -14,7 +14,7 @@ from bci_server.acquisition.outlets import SignalOutlet
 from bci_server.client import Client
 from tests.support.driving import get_moving, states, stop_reason
 from tests.support.server import Server, is_running, messages, unique, until
-from tests.support.signals import amplifier, live_headset, recording, running
+from tests.support.signals import PARADIGMS, amplifier, live_headset, recording, running
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +65,7 @@ def test_a_dead_amplifier_stops_it_and_its_return_restores_all_but_the_arming(se
         with amplifier() as device:
             headset = server.connect(device.name)
             server.decode(headset, model_files("drive"))
+            calibration = server.calibrate(PARADIGMS["drive"], headset)
             device.attend("forward")
             get_moving(socket := stack.enter_context(server.socket(f"{headset}/drive")))
         assert "no samples" in stop_reason(socket)
@@ -74,6 +75,8 @@ def test_a_dead_amplifier_stops_it_and_its_return_restores_all_but_the_arming(se
         device.attend("forward")
         assert any(prediction["intent"] == "forward" for prediction in messages(events, "prediction"))
         assert not server.get(headset)["armed"]
+        server.post(f"{headset}/markers", {"text": "forward"})
+        until(lambda: server.get(calibration)["trials"]["forward"] == 1)
     server.call("DELETE", headset)
 
 

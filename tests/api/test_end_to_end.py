@@ -7,9 +7,12 @@ from itertools import islice
 import pytest
 import pyxdf
 
+from bci_server.acquisition.lsl import clock
 from bci_server.core.paradigms import load_paradigm
 from bci_server.recordings import read_recording
-from tests.support.server import messages, run_command, until
+from bci_server.simulation.amplifier import SimulatedAmplifier
+from bci_server.simulation.offline import simulate_recording
+from tests.support.server import messages, run_command, unique, until
 from tests.support.signals import PARADIGMS, joined, player, recording, running, unlabelled, write_xdf
 
 
@@ -62,6 +65,32 @@ def test_the_simulated_person(server, tmp_path, name, mode):
     assert not list(server.data_dir.rglob(entry["id"]))
     server.call("DELETE", calibration)
     assert not list(server.data_dir.rglob(calibration.split("/")[-1]))
+
+
+@pytest.mark.parametrize(
+    ("labels", "channels", "decoder"),
+    [(("counting", "letter", "rotation", "multiplication", "song"), 32, "dpl"), (("right", "feet"), 118, "kg-pca")],
+)
+def test_mental_tasks_and_a_dense_cap_run_live_on_a_brainamp(server, tmp_path, labels, channels, decoder):
+    paradigm = load_paradigm({"kind": "imagery", "task_seconds": [0.5, 2.0], "classes": [{"label": x} for x in labels]})
+    person = {"channels": channels, "strength": 2.0}
+    earlier = simulate_recording(paradigm, trials_per_class=12, sample_rate=125, **person)
+    calibration = server.calibrate(paradigm)
+    server.post(
+        f"{calibration}/recordings", files={"files": ("a.xdf", write_xdf(earlier, tmp_path / "a.xdf").read_bytes())}
+    )
+    model = server.train(calibration, decoder=decoder)
+    with running(SimulatedAmplifier(paradigm, "brainamp", name=unique("BrainAmpSeries"), seed=1, **person)) as device:
+        headset = server.connect(device.name)
+        server.call("PUT", f"{headset}/decoder", {"model": model, "mode": "fixed"})
+        with server.socket(f"{headset}/events") as socket:
+            decided = []
+            for label in labels:
+                device.attend(label, onset := clock() + 0.3)
+                device.send_marker("trial", onset)
+                decided.append(next(messages(socket, "decision"))["label"])
+        server.call("DELETE", headset)
+    assert sum(one == other for one, other in zip(decided, labels, strict=True)) >= len(labels) / 2
 
 
 def test_uploaded_brainvision_triplets(server, data_dir):

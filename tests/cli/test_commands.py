@@ -54,6 +54,12 @@ def test_inspect_train_and_evaluate(folder):
     assert {each["intent"] for each in continuous["predictions"]} - {"forward", "left", "right"} == {None}
 
 
+def test_a_muse_recording_as_it_was_saved(data_dir, tmp_path):
+    line = f"train run1.csv --paradigm paradigm.toml --out {tmp_path}/muse.bci"
+    assert run_command(*line.split(), cwd=data_dir / "muse").returncode == 0
+    assert document(f"evaluate {tmp_path}/muse.bci run2.csv", data_dir / "muse")["accuracy"] > 0.7
+
+
 def test_compare_over_two_people(folder):
     options = r"--paradigm paradigm.json --decoder fbcca --window 0.5 --window 2 --person S\d"
     short, long = document(f"compare S1-a.xdf S1-b.xdf S2-a.xdf {options}", folder)

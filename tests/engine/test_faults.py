@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import time
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import islice
@@ -17,6 +18,7 @@ from websockets.exceptions import ConnectionClosed
 
 from bci_server.acquisition.lsl import clock, library
 from bci_server.core.markers import Marker
+from bci_server.storage.model_file import load_model
 from tests.support.server import Server, is_running, messages, run_command, until
 from tests.support.signals import PARADIGMS, live_headset, player, recording, running
 
@@ -54,19 +56,20 @@ def test_kill_9_loses_no_trial_and_leaves_no_half_written_model(tmp_path):
         until(lambda: server.get(calibration)["progress"] > 0)
         kill(server)
 
-    half_saved = server.data_dir / "scratch/0123456789ab.partial"
-    half_saved.write_bytes(b"PK")
     with Server(tmp_path) as server:
         assert server.get("/v1/models") == []
-        assert not half_saved.exists()
         assert "train again" in server.get(calibration)["error"]
         server.post(f"{calibration}/train")
         assert "cancelled" in server.post(f"{calibration}/cancel")["error"]
         model = server.train(calibration, decoder="lcmv-cc")
+        server.post(f"{calibration}/train", {"decoder": "lcmv-cc"})
+        while not any((server.data_dir / "scratch").iterdir()) and len(list(server.data_dir.rglob("*.bci"))) < 2:
+            time.sleep(0.0005)  # until the second model is being saved
         kill(server)
 
     with Server(tmp_path) as server:
-        assert server.get(calibration)["model"] == model
+        assert not any((server.data_dir / "scratch").iterdir())
+        assert all(load_model(path).decoder.name == "lcmv-cc" for path in server.data_dir.rglob("*.bci"))
         assert sum(server.get(f"/v1/models/{model}")["trials"].values()) >= kept + 8
 
 

@@ -62,7 +62,7 @@ def expected_responses(mean_excess: ComplexArray, power: FloatArray, mean_power:
     between a target's own `power` (..., harmonics) and that of all."""
     shape = _above(mean_excess, _CHANCE_RATIO) + 0.1 * _above(mean_excess.sum(axis=0), _CHANCE_RATIO)
     shape /= np.maximum(np.trace(shape, axis1=1, axis2=2).real, 1e-12)[:, None, None]
-    return (power + mean_power)[..., None, None] / 2 * shape
+    return ((power + mean_power)[..., None, None] / 2 * shape).astype(np.complex128)
 
 
 def harmonic_filters(
