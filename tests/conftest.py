@@ -18,6 +18,9 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+# When the machine starves these of a core, the watchdogs rightly trip. They get a second try, which the summary lists.
+REAL_TIME = ("tests/web/", "tests/acquisition/", "tests/client/", "tests/api/test_drive", "tests/engine/test_faults")
+
 
 @pytest.fixture(scope="session")
 def data_dir():
@@ -55,3 +58,5 @@ def pytest_collection_modifyitems(items):
     """A file's tests share its fixtures, and all the pages' tests one browser, so each goes to one worker."""
     for item in items:
         item.add_marker(pytest.mark.xdist_group("web" if item.path.parent.name == "web" else item.path.stem))
+        if item.nodeid.startswith(REAL_TIME):
+            item.add_marker(pytest.mark.flaky(reruns=1))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bci_server.core.progress import Progress
+from bci_server.core.progress import Progress, silent
 from bci_server.engine.logs import printable
 
 if TYPE_CHECKING:
@@ -55,13 +55,15 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """On standard error, and only if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield silent
+        return
     from rich import progress as parts
     from rich.console import Console
 
     columns = (parts.BarColumn(), parts.TaskProgressColumn(), parts.TimeElapsedColumn())
     stage = parts.TextColumn("{task.description}", markup=False)
-    hidden = not sys.stderr.isatty()
-    with parts.Progress(*columns, stage, console=Console(stderr=True), transient=True, disable=hidden) as bar:
+    with parts.Progress(*columns, stage, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda share, text: bar.update(task, completed=share, description=printable(text))
 

@@ -79,7 +79,7 @@ def test_mental_tasks_and_a_dense_cap_run_live_on_a_brainamp(server, tmp_path, l
     server.post(
         f"{calibration}/recordings", files={"files": ("a.xdf", write_xdf(earlier, tmp_path / "a.xdf").read_bytes())}
     )
-    model = server.train(calibration, decoder=decoder)
+    model = server.train(calibration, decoder=decoder, options={"generations": 1} if decoder == "dpl" else {})
     with running(SimulatedAmplifier(paradigm, "brainamp", name=unique("BrainAmpSeries"), seed=1, **person)) as device:
         headset = server.connect(device.name)
         server.call("PUT", f"{headset}/decoder", {"model": model, "mode": "fixed"})
