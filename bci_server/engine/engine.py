@@ -32,7 +32,7 @@ class Engine:
         self.settings = settings
         self.data = DataDirectory(settings.data_dir)
         self.launcher = Launcher(settings)
-        self.jobs = Jobs(self.launcher)
+        self.jobs = Jobs(self.launcher, lambda: any(headset.decoder for headset in self.headsets.values()))
         self.models = ModelShelf(self.data.models)
         self.headsets: dict[str, Headset] = {}
         self.calibrations: dict[str, Calibration] = {}

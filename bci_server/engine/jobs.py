@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pkgutil import resolve_name
 from typing import Any
@@ -18,8 +19,8 @@ _QUICK_AT_ONCE = 4
 
 
 class Jobs:
-    def __init__(self, launcher: Launcher) -> None:
-        self._launcher = launcher
+    def __init__(self, launcher: Launcher, is_decoding: Callable[[], bool]) -> None:
+        self._launcher, self._is_decoding = launcher, is_decoding
         self._trainings = asyncio.Semaphore(max(2, (os.cpu_count() or 2) - 1))
         self._others = asyncio.Semaphore(_QUICK_AT_ONCE)
 
@@ -30,6 +31,8 @@ class Jobs:
         def receive(message: Message) -> None:
             if message["type"] == "progress":
                 (progress or silent)(message["share"], message["stage"])
+                if self._is_decoding():
+                    _confine_to_idle_cores(message["pid"])
             else:
                 outcome.update(message)
 
@@ -49,23 +52,22 @@ class Jobs:
         return outcome["result"]
 
 
-def _give_way(entirely: bool) -> None:
-    """Training runs only on a core that nothing else wants. Somebody is waiting for the other jobs."""
-    with suppress(OSError, AttributeError):  # not every system has these
-        os.nice(19 if entirely else 5)
-        if entirely:
-            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+def _confine_to_idle_cores(pid: int) -> None:
+    """A waking headset then never waits for it. Only while one decodes, as a busy machine would starve the job."""
+    with suppress(OSError, AttributeError):  # only Linux has it
+        os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
 
 
 def _work(link: ChildEnd, inbox: Inbox, task: str, arguments: Message, reports: bool) -> None:
-    _give_way(entirely=reports)
+    with suppress(OSError, AttributeError):  # Windows has no nice
+        os.nice(10 if reports else 5)
     last: tuple[float, str] | None = None
 
     def progress(share: float, stage: str) -> None:
         nonlocal last
         if (round(share, 2), stage) != last:
             last = (round(share, 2), stage)
-            link.send({"type": "progress", "share": last[0], "stage": stage})
+            link.send({"type": "progress", "share": last[0], "stage": stage, "pid": os.getpid()})
 
     try:
         function = resolve_name(f"bci_server.engine.tasks:{task}")
