@@ -35,7 +35,7 @@ def ours(contender: str, amplifier: Amplifier, seconds: float, server: Server, m
 
         def add_load() -> None:
             if "training" in contender:
-                server.post(f"{calibration}/train", {"decoder": "kg-de"})
+                server.post(f"{calibration}/train", {"decoder": "mi-select"})
             if "clients" in contender:
                 stack.enter_context(process(crowd, url, 49, ready := SPAWN.Event()))
                 ready.wait(60)

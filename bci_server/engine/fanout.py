@@ -58,7 +58,7 @@ class Subscriber:
         self._notice = notice
         self._waiting: deque[Outgoing] = deque()
         self._bytes = self._dropped = 0
-        self._wake = asyncio.Event()
+        self._reader: asyncio.Future[None] | None = None  # an Event's bookkeeping would be on every prediction's path
 
     def put(self, outgoing: Outgoing) -> None:
         if self.failed.done():
@@ -67,7 +67,11 @@ class Subscriber:
         self._bytes += outgoing.size
         if len(self._waiting) > _MOST_WAITING or self._bytes > _MOST_WAITING_BYTES:
             self._drop()
-        self._wake.set()
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._reader and not self._reader.done():
+            self._reader.set_result(None)
 
     def _drop(self) -> None:
         recent = len(self._waiting) - _KEPT_WHEN_DROPPING
@@ -80,7 +84,7 @@ class Subscriber:
 
     def end(self) -> None:
         self._ended = True
-        self._wake.set()
+        self._wake()
 
     @property
     def is_idle(self) -> bool:
@@ -91,8 +95,8 @@ class Subscriber:
         while not self._waiting:
             if self._ended:
                 return None
-            self._wake.clear()
-            await self._wake.wait()
+            self._reader = self.failed.get_loop().create_future()
+            await self._reader
         if self._dropped:
             dropped, self._dropped = self._dropped, 0
             return Outgoing(self._notice(dropped)).text()

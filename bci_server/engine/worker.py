@@ -65,9 +65,10 @@ class Worker:
             chunk = self._source.read()
             if self._source.info is not self._info:
                 self._rebind()
-            for marker in self._source.markers():
-                self._mark(marker)
+            if chunk and len(chunk.times) > self._info.sample_rate:
+                self._read_markers()  # a backlog would carry their samples out of the buffer
             sent = chunk is not None and self._take(chunk)
+            self._read_markers()
             # Just after a prediction, the cores belong to the server and its clients.
             if (now := clock()) > chores_at + 0.1 or not sent:
                 chores_at = now
@@ -95,6 +96,10 @@ class Worker:
             for message in messages:
                 if message["type"] == "decision" and message["label"] is not None:
                     self._outlet.push(message["label"], message["time"])
+
+    def _read_markers(self) -> None:
+        for marker in self._source.markers():
+            self._mark(marker)
 
     def _mark(self, marker: Marker) -> None:
         paradigms = [collector.paradigm for collector in self._collections]
