@@ -47,9 +47,6 @@ class Seeker:
         if silent:
             self._wake.set()
 
-    def wake(self) -> None:
-        self._wake.set()
-
     def retire(self, inlet: Inlet) -> None:
         """Take over an inlet that is no longer read. Dropping one waits for its threads."""
         self._retired.put(inlet)

@@ -49,10 +49,6 @@ class TimeFit:
         self._follows_gap = False
         self._out: list[Chunk] = []
 
-    @property
-    def is_holding(self) -> bool:
-        return bool(self._held)
-
     def feed(self, samples: FloatArray, stamps: FloatArray) -> list[Chunk]:
         """The samples whose time is now known, split at gaps."""
         first, last = float(stamps[0]), float(stamps[-1])

@@ -100,6 +100,7 @@ def spread(
         if pool and left > 1 and pool.repays(seconds_each * left):
             with catch_warnings(), closing(_elsewhere(pool, function, calls[done:])) as arriving:
                 filterwarnings("ignore", ".*adjusting the input task iterator")  # joblib's remark on a cancelled run
+                filterwarnings("ignore", "Sending large graph")  # Dask's, on recordings that must travel anyway
                 for result in arriving:
                     results.append(result)
                     progress(len(results) / len(calls), f"{stage} {len(results)} of {len(calls)}")

@@ -35,6 +35,9 @@ def test_events_reconnect_and_the_chair_example_stops_when_messages_do(tmp_path,
         with Server(tmp_path, "--config", settings) as server, Client(server.url) as client:
             events = client.headset("chair").events()
             assert any(isinstance(event, Prediction) and event.intent == "forward" for event in events)
+            with client.headset("chair").drive() as drive:
+                client.headset("chair").emergency_stop()
+                assert any(state.reason == "emergency stop" for state in drive)
             line = [sys.executable, EXAMPLES / "chair.py", server.url, "chair"]
             with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as chair:
                 assert any(said.startswith("motors +0.3") for said in chair.stdout)
@@ -49,6 +52,9 @@ def test_events_reconnect_and_the_chair_example_stops_when_messages_do(tmp_path,
         with Server(tmp_path, "--config", settings, "--port", urlsplit(server.url).port) as server, events:
             until(lambda: isinstance(events.read(1), Prediction))
             assert len(server.get("/v1/models")) == 1
+            with Client(server.url) as client:
+                client.headset("chair").stop_decoding()
+                assert client.headset("chair").info()["decoder"] is None
 
 
 @pytest.mark.skipif(not shutil.which("node"), reason="needs Node.js")

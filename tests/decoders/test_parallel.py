@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+from bci_server.calibration.comparison import compare
 from bci_server.calibration.training import train
 from bci_server.core.errors import OptionError
 from bci_server.decoders import parallel
@@ -19,7 +20,9 @@ def processes(count=4, progress=lambda share, stage: None):
 def searched():
     options = {"generations": 2, "population": 4}
     model = train([recording("imagery", 2)], PARADIGMS["imagery"], "src", options=options)
-    return model.details["scores"], model.stopping, model.decoder.dictionary_["atoms"].tolist()
+    people = {str(seed): [recording("imagery", 2, seed)] for seed in range(2)}
+    table = compare(people, PARADIGMS["imagery"], ["csp"], [2.0])
+    return model.details["scores"], model.stopping, model.decoder.dictionary_["atoms"].tolist(), table
 
 
 def test_small_work_and_work_outside_the_context_stay_in_this_process():
