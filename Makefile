@@ -7,7 +7,8 @@ demo: .venv/installed
 	$(BIN)/bci-server demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup -m real_time
+	$(BIN)/pytest -n 3 --dist loadgroup -m 'not real_time'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

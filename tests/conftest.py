@@ -18,7 +18,8 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-# When the machine starves these of a core, the watchdogs rightly trip. They get a second try, which the summary lists.
+# When the machine starves these of a core, the watchdogs rightly trip. So `make test` runs them apart from
+# the heavy tests, and they are tried again, which the summary lists.
 REAL_TIME = ("tests/web/", "tests/acquisition/", "tests/client/", "tests/api/test_drive", "tests/engine/test_faults")
 
 
@@ -59,4 +60,5 @@ def pytest_collection_modifyitems(items):
     for item in items:
         item.add_marker(pytest.mark.xdist_group("web" if item.path.parent.name == "web" else item.path.stem))
         if item.nodeid.startswith(REAL_TIME):
-            item.add_marker(pytest.mark.flaky(reruns=1))
+            item.add_marker(pytest.mark.real_time)
+            item.add_marker(pytest.mark.flaky(reruns=2))

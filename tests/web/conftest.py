@@ -27,9 +27,20 @@ def browser():
 
 
 @pytest.fixture(scope="package")
-def demo(browser, tmp_path_factory):
+def running_demo(browser, tmp_path_factory):
     with Server(tmp_path_factory.mktemp("demo"), command="demo") as server:
         yield server
+
+
+@pytest.fixture
+def demo(running_demo):
+    """Put back as it started after each test, so that one that fails halfway spoils no other."""
+    yield running_demo
+    examples = running_demo.call("PUT", "/v1/simulation/autopilot", {"on": True})["models"].values()
+    for collection in ("calibrations", "models"):
+        for each in running_demo.get(f"/v1/{collection}"):
+            if each["id"] not in examples:
+                running_demo.call("DELETE", f"/v1/{collection}/{each['id']}")
 
 
 @pytest.fixture

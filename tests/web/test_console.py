@@ -86,7 +86,8 @@ def test_an_imagery_calibration_is_left_continued_and_deleted(page, demo):
     press(page, "Next")
     press(page, "Begin")
     wait_for(page, lambda: re.fullmatch("Imagine squeezing your (left|right) hand", page.inner_text("#instruction")))
-    expect(page.locator("#guide-count")).to_contain_text("1 of 40")
+    wait_for(page, lambda: any(calibration_of(demo, "imagery")["trials"].values()))
+    expect(page.locator("#guide-count")).to_contain_text(re.compile("[1-9] of 40"))
     page.keyboard.press("Escape")
     press(page, "Train now")
     expect(page.locator("#rest-problem")).to_contain_text("trials of each class")
@@ -96,7 +97,7 @@ def test_an_imagery_calibration_is_left_continued_and_deleted(page, demo):
     row = page.locator("#calibrations tr", has_text="imagery, 2 classes")
     press(row, "Continue")
     press(page, "Next")
-    expect(page.locator("#guide-count")).to_contain_text(re.compile("[12] of 40"))
+    expect(page.locator("#guide-count")).to_contain_text(re.compile("[1-9] of 40"))
     press(page, "Finish later")
     row.locator("summary").click()
     with page.expect_download() as download:

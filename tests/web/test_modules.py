@@ -8,9 +8,9 @@ from bci_server.control.itr import GAZE_SHIFT_SECONDS, bits_per_minute
 
 
 @pytest.fixture(scope="module")
-def run(browser, demo):
+def run(browser, running_demo):
     page = browser.new_page()
-    page.goto(f"{demo.url}/docs")
+    page.goto(f"{running_demo.url}/docs")
 
     def run(modules, body, given=None):
         imports = "".join(f"const {{{names}}} = await import('/static/{path}.js');" for path, names in modules.items())
