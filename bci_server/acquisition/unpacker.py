@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bci_server.acquisition.layout import BRAINAMP_TRIGGER, Layout
-from bci_server.core.arrays import FloatArray
+from bci_server.core.arrays import FloatArray, column_index
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Chunk
 from bci_server.core.triggers import TriggerEdges
@@ -21,9 +21,7 @@ _LARGEST_STEP_IN_VOLTS = 5e-4
 class Unpacker:
     def __init__(self, layout: Layout, notes: list[str]) -> None:
         self._layout, self._notes = layout, notes
-        first, count = layout.columns[0], len(layout.columns)
-        in_a_row = layout.columns[-1] == first + count - 1
-        self._columns = slice(first, first + count) if in_a_row else np.array(layout.columns)
+        self._columns = column_index(layout.columns)
         self._scales = np.array(layout.scales, np.float32)
         self._needs_scaling = bool((self._scales != 1).any())
         self._unit_unknown = any(layout.unitless)

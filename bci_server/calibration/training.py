@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def train(
     intent, intent_figures = fit_intent(task, scores[:, len(lengths) :], labels, recipe.intent)
     kept = estimator.compact()
     selection = asdict(recipe.selection) if recipe.selection.select else {}
-    details = {
+    details: dict[str, Any] = {
         "decoder": decoder,
         "options": recipe.decoder_options | asdict(recipe.stopping) | asdict(recipe.intent) | selection,
         "user": user,
@@ -89,12 +90,12 @@ def train(
         "trials": counts,
         "dropped_trials": dict(trials.dropped),
         "bad_channels": found.left_out | found.suspect,
-        "chosen": estimator.findings().get("chosen", {}),
         "scores": cross_validated(task, by_length, labels)
         | {"early": early_figures, "continuous": {} if kept.needs_onset else intent_figures},
     }
     model = Model(kept, found.notches, reference, stopping, intent, details)
     details["report"] = report_data(model, estimator, recordings, by_length, labels)
+    details["chosen"] = details["report"]["findings"].get("chosen", {})
     progress(1.0, "done")
     return model
 

@@ -92,7 +92,7 @@ class IntentFilter:
         """The probabilities to publish, and the intent.
 
         This is `IntentRule.evidence` and `advance` for one window, in plain floats: on so few numbers, numpy's calls
-        would take a sixth of a prediction's whole delay.
+        cost more than the arithmetic, and every prediction waits for them.
         """
         rule, values = self._rule, scores.tolist()
         classes = len(values)

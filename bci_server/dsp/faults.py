@@ -33,7 +33,7 @@ FAULT_WORDS = {
 
 
 def _largest(values: FloatArray) -> float:
-    """NaN if there is one. On a small array, this takes a third of the time of `max`."""
+    """NaN if there is one. This skips the set-up of `max`, which outweighs the work on a small array."""
     return values.item(values.argmax())
 
 

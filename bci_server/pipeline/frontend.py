@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bci_server.core.arrays import FloatArray, IntArray
+from bci_server.core.arrays import FloatArray, IntArray, column_index
 from bci_server.core.signal import Chunk, Reference, SignalInfo
 from bci_server.decoders.base import Decoder
 from bci_server.dsp.faults import FAULT_WORDS, Fault, FaultDetector, finite
@@ -30,9 +30,7 @@ class Frontend:
         task, bands = decoder.task, decoder.bands()
         self.rate, self._input_rate, self._lead = task.sample_rate, info.sample_rate, decoder.lead
         self._wiring = wire(info, task, reference)
-        first, count = self._wiring.columns[0], len(self._wiring.columns)
-        in_a_row = self._wiring.columns == list(range(first, first + count))
-        self._columns = slice(first, first + count) if in_a_row else np.array(self._wiring.columns)
+        self._columns = column_index(self._wiring.columns)
         self._filters = FilterBank(bands, self.rate, self._wiring.used, notches)
         capacity = self._lead + task.start_samples + task.span_samples + task.samples(LATE_MARKER_SECONDS + 1)
         self._shape = (len(bands), self._wiring.used)
