@@ -8,8 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
 
-from bci_server.calibration import plots
 from bci_server.calibration.evaluation import evaluate
+from bci_server.calibration.report import plots
 from bci_server.calibration.training import train
 from benchmarks.tasks import load_tasks
 

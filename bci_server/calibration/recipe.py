@@ -8,7 +8,7 @@ from bci_server.calibration.intent import IntentOptions
 from bci_server.calibration.stopping import StoppingOptions
 from bci_server.core.errors import OptionError, suggestion
 from bci_server.core.paradigm import Kind, Paradigm
-from bci_server.decoders.imagery.selection import SelectionOptions
+from bci_server.decoders.imagery.selection.selecting import SelectionOptions
 from bci_server.decoders.options import Option, check_options, options_of
 from bci_server.decoders.registry import decoder_class, decoder_names
 

@@ -107,7 +107,7 @@ def train(
     from bci_server.calibration import training
     from bci_server.calibration.recipe import make_recipe
     from bci_server.calibration.report import render_report
-    from bci_server.calibration.verdict import verdict_of
+    from bci_server.calibration.report.verdict import verdict_of
     from bci_server.decoders.parallel import workers
     from bci_server.storage.files import replacing
     from bci_server.storage.model_file import load_model, save_model
@@ -211,7 +211,8 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Cross-validate decoders against window lengths: a table and a plot."""
-    from bci_server.calibration import comparison, plots
+    from bci_server.calibration import comparison
+    from bci_server.calibration.report import plots
     from bci_server.decoders.parallel import workers
     from bci_server.storage.files import replacing
 

@@ -17,35 +17,35 @@ KINDS: tuple[Kind, ...] = ("ssvep", "imagery")
 _BUILTIN: dict[Kind, dict[str, str]] = {
     "ssvep": {
         "auto": "auto:SsvepAuto",
-        "lcmv": "lcmv:Lcmv",
-        "lcmv-cc": "lcmv:LcmvCc",
-        "lcmv-glc": "lcmv:LcmvGlc",
-        "lcmv-mcc": "lcmv:LcmvMcc",
-        "lcmv-mglc": "lcmv:LcmvMglc",
-        "lcmv-ar": "lcmv_ar:LcmvAr",
-        "fbcca": "fbcca:Fbcca",
-        "ecca": "ecca:Ecca",
-        "etrca": "etrca:Etrca",
-        "tdca": "tdca:Tdca",
-        "fusion": "fusion:Fusion",
+        "lcmv": "beamformer.lcmv:Lcmv",
+        "lcmv-cc": "beamformer.lcmv:LcmvCc",
+        "lcmv-glc": "beamformer.lcmv:LcmvGlc",
+        "lcmv-mcc": "beamformer.lcmv:LcmvMcc",
+        "lcmv-mglc": "beamformer.lcmv:LcmvMglc",
+        "lcmv-ar": "matched.lcmv_ar:LcmvAr",
+        "fbcca": "correlation.fbcca:Fbcca",
+        "ecca": "correlation.ecca:Ecca",
+        "etrca": "correlation.etrca:Etrca",
+        "tdca": "correlation.tdca:Tdca",
+        "fusion": "fusion.decoder:Fusion",
     },
     "imagery": {
         "auto": "auto:ImageryAuto",
-        "csp": "csp:Csp",
-        "rcsp": "csp:Rcsp",
-        "trcsp": "csp:Trcsp",
-        "seg-csp": "seg_csp:SegCsp",
-        "tsm": "tsm:Tsm",
-        "kg-pca": "kron:KgPca",
-        "kg-de": "kron:KgDe",
-        "src": "src:Src",
-        "dpl": "dpl:Dpl",
-        "mi-select": "mi_select:MiSelect",
+        "csp": "csp.csp:Csp",
+        "rcsp": "csp.csp:Rcsp",
+        "trcsp": "csp.csp:Trcsp",
+        "seg-csp": "csp.seg_csp:SegCsp",
+        "tsm": "riemann.tsm:Tsm",
+        "kg-pca": "graph.kron:KgPca",
+        "kg-de": "graph.kron:KgDe",
+        "src": "sparse.src:Src",
+        "dpl": "sparse.dpl:Dpl",
+        "mi-select": "selection.mi_select:MiSelect",
     },
 }
 
 # Parts of other decoders, which a model file names but a user does not choose.
-_UNLISTED = {"rereferenced": "bci_server.decoders.imagery.selection:Rereferenced"}
+_UNLISTED = {"rereferenced": "bci_server.decoders.imagery.selection.selecting:Rereferenced"}
 
 
 @cache

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from bci_server.calibration.report import render_report
+from bci_server.calibration.report.verdict import verdict_of
 from bci_server.calibration.training import train
-from bci_server.calibration.verdict import verdict_of
 from bci_server.core.markers import Marker
 from tests.support.signals import PARADIGMS, model, recording
 

@@ -1,9 +1,9 @@
 """The default imagery decoder: many views of each window, weighed by how well they explain the labels."""
 
-from bci_server.decoders.imagery.motor import motor_channels
-from bci_server.decoders.imagery.multiview import Multiview
-from bci_server.decoders.imagery.slow import SLOW_BAND
-from bci_server.decoders.imagery.views import Plan
+from bci_server.decoders.imagery.riemann.multiview import Multiview
+from bci_server.decoders.imagery.riemann.slow import SLOW_BAND
+from bci_server.decoders.imagery.riemann.views import Plan
+from bci_server.decoders.imagery.shared.motor import motor_channels
 from bci_server.decoders.options import option
 from bci_server.dsp.filters import Band
 

@@ -11,9 +11,9 @@ from bci_server.decoders.base import Decoder
 from bci_server.decoders.folds import trial_folds
 from bci_server.decoders.ssvep.base import SsvepDecoder
 from bci_server.decoders.ssvep.blend import blend_weights
-from bci_server.decoders.ssvep.fusion import Fusion
-from bci_server.decoders.ssvep.lcmv_ar import LcmvAr
-from bci_server.decoders.ssvep.tdca import Tdca
+from bci_server.decoders.ssvep.correlation.tdca import Tdca
+from bci_server.decoders.ssvep.fusion.decoder import Fusion
+from bci_server.decoders.ssvep.matched.lcmv_ar import LcmvAr
 from bci_server.decoders.task import Validation
 from bci_server.dsp.filters import Band
 

@@ -7,8 +7,8 @@ import numpy as np
 from bci_server.core.arrays import IntArray
 from bci_server.core.paradigm import Kind
 from bci_server.decoders.base import Decoder
-from bci_server.decoders.ssvep.harmonics import frequencies
-from bci_server.decoders.ssvep.occipital import occipital_channels
+from bci_server.decoders.ssvep.shared.harmonics import frequencies
+from bci_server.decoders.ssvep.shared.occipital import occipital_channels
 from bci_server.decoders.task import Task
 
 

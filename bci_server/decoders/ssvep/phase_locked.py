@@ -6,7 +6,7 @@ from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.errors import CalibrationError
 from bci_server.core.paradigm import Paradigm
 from bci_server.decoders.ssvep.base import SsvepDecoder
-from bci_server.decoders.ssvep.reduction import response_patterns
+from bci_server.decoders.ssvep.shared.reduction import response_patterns
 
 
 class PhaseLockedDecoder(SsvepDecoder):

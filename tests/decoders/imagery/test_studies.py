@@ -12,7 +12,7 @@ from bci_server.calibration.training import train
 from bci_server.core.errors import CalibrationError, OptionError
 from bci_server.core.events import Prediction
 from bci_server.decoders.folds import trial_folds
-from bci_server.decoders.imagery.selection import Selecting
+from bci_server.decoders.imagery.selection.selecting import Selecting
 from bci_server.decoders.registry import create_decoder
 from bci_server.decoders.task import Task, Validation
 from bci_server.dsp.filters import Band

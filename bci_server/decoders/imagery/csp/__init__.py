@@ -1,0 +1,1 @@
+"""Common spatial patterns. Read `csp.py` first; `spatial_filters.py` has its maths."""

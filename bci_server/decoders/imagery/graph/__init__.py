@@ -1,0 +1,1 @@
+"""Decoders that reduce the electrodes' graph. Read `kron.py` first; `laplacian.py` has its maths."""

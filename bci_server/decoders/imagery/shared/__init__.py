@@ -1,0 +1,1 @@
+"""The maths that several imagery families use. Read `covariance.py` first."""

@@ -1,0 +1,1 @@
+"""The decoder behind `auto` where the flicker's phase is unknown. Read `decoder.py` first."""

@@ -1,0 +1,1 @@
+"""The maths that several SSVEP families use. Read `harmonics.py` first."""
