@@ -13,7 +13,7 @@ from bci_server.calibration.evaluation import evaluate
 from bci_server.cli import app
 from bci_server.core.builtin_paradigms import BUILTIN
 from bci_server.core.paradigms import builtin_paradigm
-from bci_server.engine.settings import Settings, StartupHeadset
+from bci_server.runtime.settings import Settings, StartupHeadset
 from bci_server.simulation.offline import simulate_recording
 from bci_server.storage.model_file import load_model
 

@@ -17,7 +17,7 @@ from bci_server.api.schemas import (
     paradigm_from,
 )
 from bci_server.api.uploads import receive_files
-from bci_server.engine.settings import Name
+from bci_server.runtime.settings import Name
 from bci_server.storage.calibrations import RecordingEntry
 
 router = APIRouter(prefix="/v1/calibrations", tags=["calibrations"])

@@ -18,7 +18,7 @@ from starlette.websockets import WebSocket
 from bci_server.api.pages import PAGES
 from bci_server.api.problems import problem
 from bci_server.core import limits
-from bci_server.engine.settings import Settings
+from bci_server.runtime.settings import Settings
 
 _LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 _OPEN_PATHS = (*PAGES, "/health", "/openapi.json")

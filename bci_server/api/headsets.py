@@ -6,7 +6,7 @@ from fastapi import APIRouter
 
 from bci_server.acquisition.lsl import clock
 from bci_server.api.schemas import DecoderRequest, EngineOf, HeadsetView, MarkerRequest, OutletRequest
-from bci_server.engine.settings import HeadsetSettings
+from bci_server.runtime.settings import HeadsetSettings
 
 router = APIRouter(prefix="/v1/headsets", tags=["headsets"])
 

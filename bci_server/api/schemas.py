@@ -11,7 +11,7 @@ from bci_server.core.events import Mode
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import builtin_paradigm, parse_paradigm
 from bci_server.engine.engine import Engine
-from bci_server.engine.settings import Hop, Name, Strict
+from bci_server.runtime.settings import Hop, Name, Strict
 
 Time = Annotated[float, Field(ge=-1e12, le=1e12, description="Seconds on the server's LSL clock.")]
 ParadigmGiven = Annotated[Name | dict[str, Any], Field(description="A built-in paradigm's name, or a paradigm.")]

@@ -21,8 +21,8 @@ from bci_server.core import limits
 from bci_server.core.errors import OptionError
 from bci_server.engine.demo import Demo
 from bci_server.engine.engine import Engine
-from bci_server.engine.logs import configure_logging
-from bci_server.engine.settings import Settings
+from bci_server.runtime.logs import configure_logging
+from bci_server.runtime.settings import Settings
 
 log = logging.getLogger(__name__)
 

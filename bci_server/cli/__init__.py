@@ -10,7 +10,7 @@ import typer
 from bci_server import __version__
 from bci_server.cli import offline, serving, streams
 from bci_server.core.errors import BciError
-from bci_server.engine.logs import printable
+from bci_server.runtime.logs import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bci_server.core.progress import Progress, silent
-from bci_server.engine.logs import printable
+from bci_server.runtime.logs import printable
 
 if TYPE_CHECKING:
     from bci_server.core.signal import Recording

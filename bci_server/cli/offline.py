@@ -24,7 +24,7 @@ from bci_server.cli.common import (
 from bci_server.core.errors import OptionError, listing
 from bci_server.core.events import Mode
 from bci_server.core.paradigms import load_paradigm
-from bci_server.engine.logs import printable
+from bci_server.runtime.logs import printable
 
 if TYPE_CHECKING:
     from bci_server.core.signal import Recording

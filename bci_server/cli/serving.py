@@ -35,7 +35,7 @@ def serve(
 ) -> None:
     """Run the server."""
     from bci_server.api import server
-    from bci_server.engine.settings import load_settings
+    from bci_server.runtime.settings import load_settings
 
     flags = {
         "host": host,
@@ -66,7 +66,7 @@ def demo(
     print("Starting a simulated person on a simulated BioSemi amplifier …")
     from bci_server.api import server
     from bci_server.engine.demo import Demo
-    from bci_server.engine.settings import load_settings
+    from bci_server.runtime.settings import load_settings
 
     def ready(address: str) -> None:
         print(f"The console is at {address} (Ctrl-C stops the demo)")

@@ -21,7 +21,7 @@ from bci_server.cli.common import (
     read,
     until_interrupted,
 )
-from bci_server.engine.logs import printable
+from bci_server.runtime.logs import printable
 
 Name = Annotated[str | None, typer.Option(help="The stream's name. Markers go to NAME-Markers.")]
 

@@ -1,1 +1,1 @@
-"""A process for each headset, training jobs, and their supervision."""
+"""In the server: headsets, calibrations, supervision, fan-out and the drive gates. Read `engine.py` first."""

@@ -11,8 +11,8 @@ from bci_server.calibration.counts import require_trials
 from bci_server.core.errors import BciError, Conflict, NotFound, StorageError, listing
 from bci_server.core.paradigms import parse_paradigm
 from bci_server.engine.headset import Collection, Headset
-from bci_server.engine.jobs import Jobs
-from bci_server.engine.link import Message
+from bci_server.jobs.pool import Jobs
+from bci_server.runtime.link import Message
 from bci_server.storage.calibrations import CalibrationEntry, RecordingEntry, State, files_of
 from bci_server.storage.data_dir import DataDirectory
 from bci_server.storage.files import new_id, writing

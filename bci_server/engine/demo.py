@@ -15,9 +15,9 @@ from bci_server.core.markers import UNLABELLED_TRIAL
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import builtin_paradigm, parse_paradigm
 from bci_server.engine.engine import Engine
-from bci_server.engine.link import ChildEnd, Message, error_fields, error_from
-from bci_server.engine.processes import Child, Inbox
-from bci_server.engine.settings import HeadsetSettings
+from bci_server.runtime.link import ChildEnd, Message, error_fields, error_from
+from bci_server.runtime.processes import Child, Inbox
+from bci_server.runtime.settings import HeadsetSettings
 from bci_server.simulation.examples import EXAMPLES, example_path
 
 HEADSET = "demo"

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from bci_server.acquisition.lsl import clock
 from bci_server.control.drive import VALID_FOR_MS, DriveGate, DriveLimits, DriveState, Speed, Steering
 from bci_server.core.errors import Conflict
-from bci_server.engine.link import Message
+from bci_server.runtime.link import Message
 
 log = logging.getLogger(__name__)
 

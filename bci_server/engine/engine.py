@@ -13,10 +13,10 @@ from bci_server.core.events import Mode
 from bci_server.core.paradigm import Paradigm
 from bci_server.engine.calibration import Calibration
 from bci_server.engine.headset import DecoderChoice, Headset
-from bci_server.engine.jobs import Jobs
-from bci_server.engine.link import Message
-from bci_server.engine.processes import Launcher
-from bci_server.engine.settings import HeadsetSettings, Settings, StartupHeadset
+from bci_server.jobs.pool import Jobs
+from bci_server.runtime.link import Message
+from bci_server.runtime.processes import Launcher
+from bci_server.runtime.settings import HeadsetSettings, Settings, StartupHeadset
 from bci_server.storage.calibrations import CalibrationEntry, read_calibration
 from bci_server.storage.data_dir import DataDirectory
 from bci_server.storage.files import ID_PATTERN, new_id, writing

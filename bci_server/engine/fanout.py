@@ -9,7 +9,7 @@ import orjson
 from bci_server.acquisition.lsl import clock
 from bci_server.core.errors import LimitExceeded, OptionError, suggestion
 from bci_server.engine.latency import LatencyLog
-from bci_server.engine.link import Message
+from bci_server.runtime.link import Message
 
 TOPICS = ("prediction", "decision", "status", "latency", "quality", "signal")
 DEFAULT_TOPICS = "prediction,decision,status"

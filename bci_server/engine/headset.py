@@ -15,10 +15,10 @@ from bci_server.core.events import Mode
 from bci_server.core.signal import parse_reference
 from bci_server.engine.drive import Drive
 from bci_server.engine.fanout import Fanout
-from bci_server.engine.link import Message
-from bci_server.engine.processes import Launcher
-from bci_server.engine.settings import HeadsetSettings
 from bci_server.engine.supervisor import Supervisor
+from bci_server.runtime.link import Message
+from bci_server.runtime.processes import Launcher
+from bci_server.runtime.settings import HeadsetSettings
 
 log = logging.getLogger(__name__)
 

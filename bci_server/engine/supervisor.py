@@ -8,8 +8,8 @@ from itertools import count
 from bci_server.acquisition.lsl import clock
 from bci_server.acquisition.source import SourceSettings
 from bci_server.core.errors import Conflict, StreamError
-from bci_server.engine.link import Message, error_from
-from bci_server.engine.processes import Child, Launcher
+from bci_server.runtime.link import Message, error_from
+from bci_server.runtime.processes import Child, Launcher
 
 _FROZEN_SECONDS = 15.0  # it reports every second
 _LONGEST_PAUSE_SECONDS = 10.0
@@ -98,7 +98,7 @@ class Supervisor:
 
     async def _launch(self, keep_trying: bool) -> None:
         arguments = {"settings": self._settings, "keep_trying": keep_trying}
-        self._child = await self._launcher.start("bci_server.engine.worker:run_worker", arguments, self._on_message)
+        self._child = await self._launcher.start("bci_server.worker.loop:run_worker", arguments, self._on_message)
         self._heard_at = clock()
         await self._until(self._connected)
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from bci_server.core.errors import BciError, LimitExceeded
 from bci_server.core.progress import Progress, silent
-from bci_server.engine.link import ChildEnd, Message, error_fields, error_from
-from bci_server.engine.processes import Inbox, Launcher
+from bci_server.runtime.link import ChildEnd, Message, error_fields, error_from
+from bci_server.runtime.processes import Inbox, Launcher
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ def _work(link: ChildEnd, inbox: Inbox, task: str, arguments: Message, reports: 
             link.send({"type": "progress", "share": last[0], "stage": stage, "pid": os.getpid()})
 
     try:
-        function = resolve_name(f"bci_server.engine.tasks:{task}")
+        function = resolve_name(f"bci_server.jobs.tasks:{task}")
         link.send({"type": "outcome", "result": function(**arguments, **({"progress": progress} if reports else {}))})
     except BciError as error:
         link.send({"type": "outcome", **error_fields(error)})

@@ -7,8 +7,8 @@ from pathlib import Path
 from bci_server.core.errors import Conflict
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.signal import Chunk, SignalInfo
-from bci_server.engine.collector import Collector
-from bci_server.engine.link import ChildEnd
+from bci_server.runtime.link import ChildEnd
+from bci_server.worker.collector import Collector
 
 _LAST_TRIAL_SECONDS = 1.0  # how long the end of a collection waits for a trial that is nearly over
 

@@ -13,8 +13,8 @@ from bci_server.core.errors import StorageError
 from bci_server.core.markers import Marker
 from bci_server.core.paradigm import VOID_TRIAL, Paradigm
 from bci_server.core.signal import Chunk, SignalInfo
-from bci_server.engine.link import ChildEnd
 from bci_server.recordings import XdfWriter
+from bci_server.runtime.link import ChildEnd
 from bci_server.storage.calibrations import RecordingEntry, files_of
 from bci_server.storage.files import writing
 

@@ -14,14 +14,14 @@ from bci_server.core.events import Mode
 from bci_server.core.markers import UNLABELLED_TRIAL, Marker
 from bci_server.core.paradigms import parse_paradigm
 from bci_server.core.signal import Chunk
-from bci_server.engine.collections import Collections
-from bci_server.engine.decoding import Decoding
-from bci_server.engine.history import History
-from bci_server.engine.link import ChildEnd, Message, error_fields
-from bci_server.engine.monitor import QUALITY_SECONDS, Traces, describe_channels, quality_message
-from bci_server.engine.processes import Inbox
 from bci_server.pipeline.model import Model
+from bci_server.runtime.link import ChildEnd, Message, error_fields
+from bci_server.runtime.processes import Inbox
 from bci_server.storage.model_file import load_model
+from bci_server.worker.collections import Collections
+from bci_server.worker.decoding import Decoding
+from bci_server.worker.history import History
+from bci_server.worker.monitor import QUALITY_SECONDS, Traces, describe_channels, quality_message
 
 _CONNECT_SECONDS = 3.0
 _PULSE_SECONDS = 0.05

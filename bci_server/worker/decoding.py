@@ -7,9 +7,9 @@ from bci_server.acquisition.lsl import clock
 from bci_server.core.events import Event, Mode, Prediction
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Chunk, SignalInfo
-from bci_server.engine.link import Message
 from bci_server.pipeline.model import Model
 from bci_server.pipeline.pipeline import Pipeline
+from bci_server.runtime.link import Message
 
 _TOO_OLD_SECONDS = 0.5
 

@@ -19,9 +19,9 @@ from queue import SimpleQueue
 from typing import Any
 
 from bci_server.acquisition.lsl import configure as configure_lsl
-from bci_server.engine.link import ChildEnd, Message, ServerEnd
-from bci_server.engine.logs import configure_logging
-from bci_server.engine.settings import Settings
+from bci_server.runtime.link import ChildEnd, Message, ServerEnd
+from bci_server.runtime.logs import configure_logging
+from bci_server.runtime.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ class Launcher:
         self._common = settings.model_dump(include={"lsl_scope", "lsl_peers", "log_level", "log_format"})
         self._starter = ThreadPoolExecutor(1, "launcher")
         if _FORKS:
-            self._context.set_forkserver_preload(["bci_server.engine.preload"])
+            self._context.set_forkserver_preload(["bci_server.runtime.preload"])
             import_module("multiprocessing.forkserver").ensure_running()
 
     async def start(self, target: str, arguments: Message, receive: Callable[[Message], None]) -> Child:

@@ -5,7 +5,7 @@ import signal
 from importlib import import_module
 
 signal.signal(signal.SIGINT, signal.SIG_IGN)
-for _module in ("bci_server.engine.worker", "bci_server.engine.tasks", "bci_server.decoders.imagery.riemann.tsm"):
+for _module in ("bci_server.worker.loop", "bci_server.jobs.tasks", "bci_server.decoders.imagery.riemann.tsm"):
     import_module(_module)
 import_module("bci_server.core.electrodes").positions(["Cz"])
 gc.freeze()  # the collector then neither pauses for these objects nor copies their pages

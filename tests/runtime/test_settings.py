@@ -1,8 +1,8 @@
 import pytest
 
 from bci_server.core.errors import OptionError
-from bci_server.engine.logs import printable
-from bci_server.engine.settings import load_settings
+from bci_server.runtime.logs import printable
+from bci_server.runtime.settings import load_settings
 
 
 def test_flags_beat_the_environment_which_beats_the_file(tmp_path):

@@ -11,8 +11,8 @@ from bci_server.dsp.faults import RAIL_MICROVOLTS
 from bci_server.dsp.filters import Band, FilterBank
 from bci_server.dsp.quality import assess
 from bci_server.dsp.resample import Resampler
-from bci_server.engine.link import Message
 from bci_server.pipeline.wiring import reference_for
+from bci_server.runtime.link import Message
 
 QUALITY_SECONDS = 0.5
 _DISPLAY_RATE = 250.0
