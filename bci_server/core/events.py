@@ -9,13 +9,17 @@ MODES: tuple[Mode, ...] = ("fixed", "early", "continuous")
 
 @dataclass(slots=True)
 class Prediction:
-    """The evidence so far. Where the signal is unusable, `unusable` says why and there is no label."""
+    """The evidence so far. Where the signal is unusable, `unusable` says why and there is no label.
+
+    In mode continuous, `artefact` says why a window of sound electrodes is unlike the calibration. It has no intent.
+    """
 
     time: float
     label: str | None
     intent: str | None
     probabilities: dict[str, float]
     unusable: str | None = None
+    artefact: str | None = None
 
 
 @dataclass(slots=True)
