@@ -30,11 +30,16 @@ class BenchmarkTask:
         return [_read(path) for path in self.test_files]
 
 
-def load_tasks(*groups: str) -> list[BenchmarkTask]:
-    """Those of the given groups, or all."""
+def data_folder() -> Path:
     folder = Path(os.environ.get("BCI_DATA_DIR", ""))
     if not (folder / "tasks.json").is_file():
         sys.exit("This benchmark needs real recordings. Set BCI_DATA_DIR to the folder that holds tasks.json.")
+    return folder
+
+
+def load_tasks(*groups: str) -> list[BenchmarkTask]:
+    """Those of the given groups, or all."""
+    folder = data_folder()
     return [
         BenchmarkTask(
             task["group"],
