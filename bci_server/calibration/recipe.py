@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bci_server.calibration.intent import IntentOptions
-from bci_server.calibration.stopping import StoppingOptions
 from bci_server.core.errors import OptionError, suggestion
 from bci_server.core.paradigm import Kind, Paradigm
 from bci_server.decoders.imagery.selection.selecting import SelectionOptions
 from bci_server.decoders.options import Option, check_options, options_of
 from bci_server.decoders.registry import decoder_class, decoder_names
+from bci_server.fitting.intent import IntentOptions
+from bci_server.fitting.stopping import StoppingOptions
 
 _SHORTEST_WINDOW_SECONDS = 0.1
 

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from bci_server.calibration.counts import require_trials
-from bci_server.calibration.intent import fit_intent, sliding_cuts
 from bci_server.calibration.recipe import Recipe, make_recipe
 from bci_server.calibration.report.findings import cross_validated, report_data
-from bci_server.calibration.stopping import fit_stopping, trial_lengths
 from bci_server.calibration.survey import Survey, notches_for, survey
 from bci_server.calibration.trials import cut_trials
 from bci_server.core.errors import CalibrationError
@@ -24,6 +22,8 @@ from bci_server.decoders.folds import trial_folds
 from bci_server.decoders.imagery.selection.selecting import with_selection
 from bci_server.decoders.registry import create_decoder, decoder_class
 from bci_server.decoders.task import Task, Validation
+from bci_server.fitting.intent import fit_intent, sliding_cuts
+from bci_server.fitting.stopping import fit_stopping, trial_lengths
 from bci_server.pipeline.model import Model
 from bci_server.pipeline.wiring import reference_for
 

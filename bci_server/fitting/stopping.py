@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bci_server.calibration.gains import fit_gains
 from bci_server.control.itr import bits_per_minute
 from bci_server.control.stopping import StoppingRule
 from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.decoders.base import Decoder
 from bci_server.decoders.options import option
 from bci_server.decoders.task import Task
+from bci_server.fitting.gains import fit_gains
 
 _LOOKS_SECONDS = {"ssvep": (0.15, 0.05), "imagery": (0.5, 0.25)}  # the first, and the least time between two
 _LOOK_GROWTH = 0.08

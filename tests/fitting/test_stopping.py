@@ -4,12 +4,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from bci_server.calibration.gains import fit_gains
-from bci_server.calibration.stopping import StoppingOptions, fit_stopping, trial_lengths
 from bci_server.control.itr import bits_per_minute
 from bci_server.core.paradigms import load_paradigm
 from bci_server.decoders.registry import create_decoder
 from bci_server.decoders.task import Task
+from bci_server.fitting.gains import fit_gains
+from bci_server.fitting.stopping import StoppingOptions, fit_stopping, trial_lengths
 
 TASK = Task(load_paradigm("ssvep-4"), 250.0, ("Oz",), 1.0)
 LENGTHS = tuple(range(25, 251, 25))

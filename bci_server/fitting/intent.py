@@ -9,11 +9,11 @@ from scipy.optimize import minimize
 from scipy.special import expit, logsumexp, softmax
 from scipy.stats import binom
 
-from bci_server.calibration.false_commands import assumed_excursions, draw_excursions
 from bci_server.control.intent import IntentFilter, IntentRule, margins
 from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.decoders.options import option
 from bci_server.decoders.task import Task
+from bci_server.fitting.false_commands import assumed_excursions, draw_excursions
 
 _CUT_SECONDS = 0.25
 _LEAST_THRESHOLD = math.log(4)

@@ -7,10 +7,10 @@ import pytest
 from scipy.ndimage import uniform_filter1d
 from scipy.special import log_softmax
 
-from bci_server.calibration.intent import IntentOptions, fit_intent, sliding_cuts
 from bci_server.control.intent import IntentFilter, IntentRule
 from bci_server.core.paradigms import load_paradigm
 from bci_server.decoders.task import Task
+from bci_server.fitting.intent import IntentOptions, fit_intent, sliding_cuts
 
 
 def make_task(name="drive-imagery", idle=True, window=2.0):
