@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 from bci_server.core.arrays import FloatArray
 from bci_server.core.channels import Channel, locate
 from bci_server.core.errors import ChannelMismatch, listing
 from bci_server.core.markers import Marker
+from bci_server.core.to_mne import raw_of
 
 # "average" is over the good EEG channels, "none" leaves the signal as it comes, and names are averaged.
 Reference = Literal["average", "none"] | tuple[str, ...]
@@ -79,6 +80,10 @@ class Recording:
     markers: tuple[Marker, ...]
     gaps: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def to_raw(self) -> Any:
+        """As an MNE Raw, in volts. Markers become annotations, and each gap a boundary."""
+        return raw_of(self.info.channels, self.info.sample_rate, self.samples, self.times, self.markers, self.gaps)
 
     def chunks(self, size: int) -> Iterator[Chunk]:
         """The signal as a stream would bring it."""

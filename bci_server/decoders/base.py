@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.errors import CalibrationError, OptionError, listing
 from bci_server.core.paradigm import Kind, Paradigm
+from bci_server.decoders.inputs import checked_labels, checked_windows
 from bci_server.decoders.task import Task, Validation
 from bci_server.dsp.filters import Band
 
@@ -25,7 +26,8 @@ class _Estimator(ClassifierMixin, BaseEstimator):
 
 
 class Decoder(_Estimator):
-    """A scikit-learn classifier of filtered windows. Labels are indices into the paradigm's classes.
+    """A classifier of filtered windows, whose labels are indices into the paradigm's classes. For unfiltered epochs
+    and any labels, as scikit-learn's tools expect, `bci_server.Classifier` wraps it.
 
     Windows are (trials, bands, channels, `lead` + samples), in microvolts, filtered as `bands` asks. `learn` gets the
     whole task span of each trial. `scores` gets at most `task.window_samples`: from the start of the span in a trial,
@@ -131,7 +133,7 @@ class Decoder(_Estimator):
         return windows[..., [mine.index(band) for band in member.bands()], :, self.lead - member.lead :]
 
     def fit(self, X: FloatArray, y: IntArray, sessions: IntArray | None = None) -> Self:
-        labels = np.asarray(y, dtype=np.int64)
+        labels = checked_labels(y, self.task)
         counts = np.bincount(labels, minlength=self.task.class_count)
         if self.trials_needed and not counts.all():
             absent = [label for label, count in zip(self.task.paradigm.labels, counts, strict=True) if not count]
@@ -153,15 +155,7 @@ class Decoder(_Estimator):
         return self.decision_function(X).argmax(axis=1)
 
     def _shaped(self, X: FloatArray) -> FloatArray:
-        windows = np.asarray(X, dtype=np.float64)
-        if windows.ndim == 3:
-            windows = windows[:, None]
-        expected = (len(self.bands()), len(self.task.channels))
-        if windows.ndim != 4 or windows.shape[1:3] != expected:
-            raise ValueError(
-                f"X is {np.shape(X)}. Give (trials, {expected[0]} bands, {expected[1]} channels, samples)."
-            )
-        return windows
+        return checked_windows(X, self.task, self.bands())
 
 
 class Scorer:

@@ -1,6 +1,8 @@
 """FIF, through MNE, after a check of the sizes and the file names that MNE would trust."""
 
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -9,6 +11,7 @@ import numpy as np
 
 from bci_server.core import limits
 from bci_server.core.channels import is_trigger
+from bci_server.core.errors import RecordingError
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording
 from bci_server.recordings.assembly import (
@@ -50,8 +53,27 @@ def read_fif(path: Path) -> Recording:
             raise damaged(f"it holds no continuous signal that MNE can read ({str(error)[:200]})") from error
 
 
+def recording_from_raw(raw: Any, name: str | None = None) -> Recording:
+    """Of any MNE Raw, which is left as it is. Its bad channels are kept, but no longer count as EEG."""
+    path = Path(name or raw.filenames[0] or "raw")
+    try:
+        recording = _from_raw(raw, path)
+    except Unreadable as error:
+        raise RecordingError(f"Cannot use '{path.name}': {error}") from None
+    channels = tuple(replace(c, type="aux") if c.name in raw.info["bads"] else c for c in recording.info.channels)
+    return replace(recording, info=replace(recording.info, channels=channels))
+
+
 def _convert(raw: Any, parts: list[Part]) -> Recording:
-    path, missing = parts[0].path, parts[-1].following
+    if raw.n_times * len(raw.ch_names) > sum(part.size for part in parts) + 16 * limits.MIB:  # pauses add samples
+        raise damaged(f"it claims {raw.n_times} samples, far more than it holds")
+    notes = [cut_short(raw.n_times, checked_rate(raw.info["sfreq"]))] if parts[-1].cut else []
+    if missing := parts[-1].following:
+        notes.append(f"The recording goes on in '{missing.name}', which is not beside it. Only this part is read.")
+    return _from_raw(raw, parts[0].path, notes)
+
+
+def _from_raw(raw: Any, path: Path, notes: Sequence[str] = ()) -> Recording:
     rate = checked_rate(raw.info["sfreq"])
     kinds = raw.get_channel_types()
     names = list(raw.ch_names)
@@ -60,16 +82,11 @@ def _convert(raw: Any, parts: list[Part]) -> Recording:
     summed = [names.index(name) for name in _SUMMED_TRIGGERS if name in names][:1]
     picks = [index for index in range(len(names)) if index not in triggers] + (summed or triggers)
     columns = [_column(raw.info["chs"][index], kinds[index]) for index in picks]
-    if raw.n_times * len(picks) > sum(part.size for part in parts) + 16 * limits.MIB:  # stated pauses add samples
-        raise damaged(f"it claims {raw.n_times} samples, far more than it holds")
     splitter = ColumnSplitter(columns, raw.n_times)
     step = max(1, BLOCK_BYTES // len(names))
     for start in range(0, raw.n_times, step):
         splitter.add(raw.get_data(picks, start, min(start + step, raw.n_times)).T)
     times = np.arange(splitter.filled) / rate
-    notes = [cut_short(splitter.filled, rate)] if parts[-1].cut else []
-    if missing:
-        notes.append(f"The recording goes on in '{missing.name}', which is not beside it. Only this part is read.")
     markers, gaps = [], []
     for onset, text in zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True):
         if text in ("BAD boundary", "EDGE boundary"):  # where MNE has joined two recordings
