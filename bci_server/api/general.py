@@ -14,6 +14,7 @@ from bci_server.api.schemas import EngineOf
 from bci_server.core.builtin_paradigms import BUILTIN
 from bci_server.core.electrodes import MONTAGES
 from bci_server.core.paradigms import builtin_paradigm
+from bci_server.jobs.orders import ListDecoders, ListWords
 
 router = APIRouter(tags=["server"])
 
@@ -53,7 +54,7 @@ async def list_lsl_streams(response: Response) -> list[dict[str, Any]]:
 @router.get("/v1/decoders")
 async def list_decoders(engine: EngineOf) -> list[dict[str, Any]]:
     """Each decoder, with the options that training takes for it."""
-    return await engine.constant("decoders")
+    return await engine.constant(ListDecoders())
 
 
 @router.get("/v1/paradigms")
@@ -71,4 +72,4 @@ async def list_montages() -> list[str]:
 @router.get("/v1/words")
 async def list_words(engine: EngineOf, language: Annotated[str, Query(pattern="^[a-z]{2,3}$")] = "en") -> list[str]:
     """The commonest words of a language, commonest first, for a speller's completions."""
-    return await engine.constant("common_words", language=language)
+    return await engine.constant(ListWords(language))

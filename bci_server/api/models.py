@@ -8,6 +8,7 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from bci_server.api.downloads import download
 from bci_server.api.schemas import EngineOf, ModelView
 from bci_server.api.uploads import receive_body
+from bci_server.jobs.orders import RenderReport
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -51,4 +52,4 @@ async def export_model(id: str, engine: EngineOf) -> StreamingResponse:
 @router.get("/{id}/report", response_class=HTMLResponse)
 async def get_report(id: str, engine: EngineOf) -> str:
     """The calibration report: one self-contained page."""
-    return await engine.jobs.run("report", path=engine.models.path(id))
+    return await engine.jobs.run(RenderReport(engine.models.path(id)))

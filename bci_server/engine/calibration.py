@@ -11,8 +11,9 @@ from bci_server.calibration.counts import require_trials
 from bci_server.core.errors import BciError, Conflict, NotFound, StorageError, listing
 from bci_server.core.paradigms import parse_paradigm
 from bci_server.engine.headset import Collection, Headset
+from bci_server.jobs.orders import ExamineUpload, PlanTraining, Train
 from bci_server.jobs.pool import Jobs
-from bci_server.runtime.link import Message
+from bci_server.runtime.messages import JsonObject, StartCollecting
 from bci_server.storage.calibrations import CalibrationEntry, RecordingEntry, State, files_of
 from bci_server.storage.data_dir import DataDirectory
 from bci_server.storage.files import new_id, writing
@@ -50,7 +51,7 @@ class Calibration:
         recordings = self._recordings.values()
         return {label: sum(each.trials.get(label, 0) for each in recordings) for label in self.paradigm.labels}
 
-    def describe(self) -> Message:
+    def describe(self) -> JsonObject:
         return {
             "id": self.id,
             **asdict(self.entry),
@@ -65,8 +66,8 @@ class Calibration:
         async with self._changing:
             self._refuse_while_training()
             await self._detach()
-            order = {"folder": str(self.folder), "paradigm": self.entry.paradigm}
-            await headset.collect(self.id, Collection(order, self._receive))
+            order = StartCollecting(str(self.folder), self.entry.paradigm)
+            await headset.collect(self.id, Collection(order, self._collected, self._collecting_failed, self._detached))
             self._headset = headset
             await self._enter("collecting")
 
@@ -77,12 +78,12 @@ class Calibration:
     async def add_upload(self, staged: Path, entry: RecordingEntry) -> None:
         """Take over a folder whose `files` have been uploaded."""
         self._refuse_while_training()
-        examined = await self._jobs.run("examine_upload", folder=staged, entry=entry, paradigm=self.paradigm)
+        examined = await self._jobs.run(ExamineUpload(staged, entry, self.paradigm))
         async with self._changing:
             self._refuse_while_training()
             with writing("the upload"):
                 staged.rename(self.folder / entry.id)
-            self._recordings[entry.id] = RecordingEntry(**examined)
+            self._recordings[entry.id] = examined
             await self._enter("collecting")
 
     def recording(self, recording_id: str) -> RecordingEntry:
@@ -124,19 +125,12 @@ class Calibration:
         async with self._changing:
             self._refuse_while_training()
             earlier = self._shelf.path(start_from) if start_from else None
-            request = {
-                "paradigm": self.paradigm,
-                "decoder": decoder,
-                "window_seconds": window_seconds,
-                "options": options,
-            }
-            await self._require_trials(decoder, await self._jobs.run("trials_needed", None, **request))
+            plan = PlanTraining(self.paradigm, decoder, window_seconds, options)
+            await self._require_trials(decoder, await self._jobs.run(plan))
             await self._detach()
             await self._enter("training")
             self._stage = "waiting for a free core"
-            self._training = asyncio.create_task(
-                self._train(request | {"start_from": earlier, "user": self.entry.user})
-            )
+            self._training = asyncio.create_task(self._train(plan, earlier))
 
     async def cancel(
         self, why: str = "Training was cancelled. Every trial is kept: train again when you like."
@@ -158,7 +152,7 @@ class Calibration:
         ignored = sum((Counter(each.ignored_markers) for each in self._recordings.values()), Counter[str]())
         require_trials(decoder, needed, self.paradigm, self.trials, ignored)
 
-    async def _train(self, request: Message) -> None:
+    async def _train(self, plan: PlanTraining, start_from: Path | None) -> None:
         def progress(share: float, stage: str) -> None:
             self._progress, self._stage = max(self._progress, min(share, 0.99)), stage
 
@@ -168,7 +162,7 @@ class Calibration:
         sources = [(files_of(self.folder, each.id) / name, each) for each in useful for name in each.main_files]
         out, model = self._data.scratch(), new_id()
         try:
-            summary = await self._jobs.run("train_model", progress, sources=sources, out=out, **request)
+            summary = await self._jobs.run(Train(plan, sources, start_from, self.entry.user, out), progress)
             self._shelf.adopt(model, out, summary)
         except BciError as error:
             await self._enter("failed", str(error))
@@ -196,13 +190,14 @@ class Calibration:
             await headset.end_collection(self.id)
             self._headset = None
 
-    def _receive(self, message: Message) -> None:
-        if message["type"] == "collected":
-            self._recordings[message["entry"]["id"]] = RecordingEntry(**message["entry"])
-        elif message["type"] == "detached":
-            self._headset = None
-        else:
-            self.entry.error = (
-                f"Recording has stopped; the trials so far are kept. {message['detail']} "
-                f"Then continue with PUT /v1/calibrations/{self.id}/headset."
-            )
+    def _collected(self, entry: RecordingEntry) -> None:
+        self._recordings[entry.id] = entry
+
+    def _detached(self) -> None:
+        self._headset = None
+
+    def _collecting_failed(self, detail: str) -> None:
+        self.entry.error = (
+            f"Recording has stopped; the trials so far are kept. {detail} "
+            f"Then continue with PUT /v1/calibrations/{self.id}/headset."
+        )

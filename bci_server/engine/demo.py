@@ -6,6 +6,8 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import cycle
+from queue import SimpleQueue
+from typing import assert_never
 
 import orjson
 
@@ -15,8 +17,9 @@ from bci_server.core.markers import UNLABELLED_TRIAL
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import builtin_paradigm, parse_paradigm
 from bci_server.engine.engine import Engine
-from bci_server.runtime.link import ChildEnd, Message, error_fields, error_from
-from bci_server.runtime.processes import Child, Inbox
+from bci_server.runtime.link import ChildEnd
+from bci_server.runtime.messages import Attend, Failure, Finished, JsonObject, SimulatorOrder, SimulatorReport, Stop
+from bci_server.runtime.processes import Child
 from bci_server.runtime.settings import HeadsetSettings
 from bci_server.simulation.examples import EXAMPLES, example_path
 
@@ -30,23 +33,23 @@ _PAUSE_SECONDS = 0.3
 class Demo:
     """`show` is given each decision of the autopilot, and the letter that was wanted."""
 
-    def __init__(self, engine: Engine, show: Callable[[str, Message], None]) -> None:
+    def __init__(self, engine: Engine, show: Callable[[str, JsonObject], None]) -> None:
         self._engine, self._show = engine, show
         self._models: dict[str, str] = {}
-        self._simulator: Child | None = None
+        self._simulator: Child[SimulatorOrder] | None = None
         self._autopilot: asyncio.Task[None] | None = None
-        self._cue: Message | None = None
+        self._cue: JsonObject | None = None
 
     async def start(self) -> None:
         name = f"BioSemi-Simulated-{os.getpid()}"
-        started: asyncio.Future[Message] = asyncio.get_running_loop().create_future()
+        started: asyncio.Future[SimulatorReport] = asyncio.get_running_loop().create_future()
         self._simulator = await self._engine.launcher.start(f"{__name__}:_simulate", {"name": name}, started.set_result)
         try:
             outcome = await asyncio.wait_for(started, 60)
         except TimeoutError as error:
             raise StreamError("The simulated amplifier did not start. Run `bci-server doctor`.") from error
-        if "error" in outcome:
-            raise error_from(outcome)
+        if isinstance(outcome, Failure):
+            raise outcome.error()
         settings = HeadsetSettings.model_validate({"stream": name, "montage": "biosemi64", "id": HEADSET})
         await asyncio.gather(self._engine.connect(settings), *map(self._import, EXAMPLES))
         await self.start_autopilot()
@@ -54,7 +57,7 @@ class Demo:
     async def _import(self, name: str) -> None:
         self._models[name] = await self._engine.import_file(example_path(name))
 
-    def describe(self) -> Message:
+    def describe(self) -> JsonObject:
         return {
             "headset": HEADSET,
             "models": self._models,
@@ -70,8 +73,7 @@ class Demo:
             raise Conflict("The simulated amplifier has stopped. Start the demo again.")
         onset = clock() if onset is None else onset
         self._cue = None if label is None else {"label": label, "onset": onset}
-        order = {"paradigm": paradigm.to_dict(), "label": label, "onset": onset, "seconds": seconds}
-        self._simulator.link.send({"op": "attend", **order})
+        self._simulator.link.send(Attend(paradigm.to_dict(), label, onset, seconds))
 
     def stop_autopilot(self) -> None:
         if self._autopilot:
@@ -104,15 +106,21 @@ class Demo:
             headset.fanout.unsubscribe(decisions)
 
 
-def _simulate(link: ChildEnd, inbox: Inbox, name: str) -> None:
+def _simulate(link: ChildEnd[SimulatorReport], inbox: SimpleQueue[SimulatorOrder], name: str) -> None:
     from bci_server.simulation.amplifier import SimulatedAmplifier
 
     try:
         amplifier = SimulatedAmplifier(builtin_paradigm(_SPELLER), name=name, seed=os.getpid())
     except BciError as error:
-        link.send(error_fields(error))
+        link.send(Failure.of(error))
         return
     threading.Thread(target=amplifier.run, args=(threading.Event(),), daemon=True).start()
-    link.send({})
-    while (order := inbox.get())["op"] == "attend":
-        amplifier.attend(order["label"], order["onset"], order["seconds"], parse_paradigm(order["paradigm"]))
+    link.send(Finished())
+    while True:
+        match order := inbox.get():
+            case Attend():
+                amplifier.attend(order.label, order.onset, order.seconds, parse_paradigm(order.paradigm))
+            case Stop():
+                return
+            case _:
+                assert_never(order)

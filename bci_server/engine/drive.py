@@ -8,14 +8,15 @@ from contextlib import contextmanager, suppress
 from bci_server.acquisition.lsl import clock
 from bci_server.control.drive import VALID_FOR_MS, DriveGate, DriveLimits, DriveState, Speed, Steering
 from bci_server.core.errors import Conflict
-from bci_server.runtime.link import Message
+from bci_server.core.events import Prediction
+from bci_server.runtime.messages import JsonObject
 
 log = logging.getLogger(__name__)
 
 _PERIOD_SECONDS = 0.05
 
 
-def drive_message(state: DriveState) -> Message:
+def drive_message(state: DriveState) -> JsonObject:
     return {
         "type": "drive",
         "armed": state.armed,
@@ -50,7 +51,7 @@ class Drive:
             self._controlled = False
             self.fault("the controlling client left")
 
-    async def messages(self) -> AsyncIterator[Message]:
+    async def messages(self) -> AsyncIterator[JsonObject]:
         """Twenty a second, and one at once on every stop. Each is made as it is asked for, so none is ever old."""
         due = clock()
         while True:
@@ -110,9 +111,9 @@ class Drive:
         with self._watched():
             self._gate.samples_arrived(received, clock())
 
-    def predicted(self, message: Message) -> None:
+    def predicted(self, event: Prediction) -> None:
         with self._watched():
-            self._gate.predicted(message["time"], message["intent"], message.get("unusable"), clock())
-        if message["intent"] != self._intent:
-            self._intent = message["intent"]
+            self._gate.predicted(event.time, event.intent, event.unusable, clock())
+        if event.intent != self._intent:
+            self._intent = event.intent
             self._urgent.set()

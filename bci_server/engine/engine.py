@@ -13,8 +13,9 @@ from bci_server.core.events import Mode
 from bci_server.core.paradigm import Paradigm
 from bci_server.engine.calibration import Calibration
 from bci_server.engine.headset import DecoderChoice, Headset
+from bci_server.jobs.orders import CheckModel, Job, Result
 from bci_server.jobs.pool import Jobs
-from bci_server.runtime.link import Message
+from bci_server.runtime.messages import JsonObject
 from bci_server.runtime.processes import Launcher
 from bci_server.runtime.settings import HeadsetSettings, Settings, StartupHeadset
 from bci_server.storage.calibrations import CalibrationEntry, read_calibration
@@ -37,7 +38,7 @@ class Engine:
         self.headsets: dict[str, Headset] = {}
         self.calibrations: dict[str, Calibration] = {}
         self._connecting: set[str] = set()
-        self._answers: dict[tuple[Any, ...], Any] = {}
+        self._answers: dict[Job[Any], Any] = {}
         self._limits = DriveLimits(Speed(settings.max_linear, settings.max_angular), settings.ramp_seconds)
         found = []
         for folder in (each for each in self.data.calibrations.iterdir() if ID_PATTERN.fullmatch(each.name)):
@@ -75,12 +76,11 @@ class Engine:
         self.launcher.close()
         self.data.close()
 
-    async def constant(self, task: str, **arguments: Any) -> Any:
+    async def constant(self, job: Job[Result]) -> Result:
         """The result of a job that always gives the same."""
-        key = (task, *arguments.values())
-        if key not in self._answers:
-            self._answers[key] = await self.jobs.run(task, None, **arguments)
-        return self._answers[key]
+        if job not in self._answers:
+            self._answers[job] = await self.jobs.run(job)
+        return self._answers[job]
 
     def headset(self, headset_id: str) -> Headset:
         if headset_id not in self.headsets:
@@ -144,9 +144,9 @@ class Engine:
     async def delete_calibration(self, calibration_id: str) -> None:
         await self.calibrations.pop(self.calibration(calibration_id).id).delete()
 
-    async def import_model(self, staged: Path, model_id: str | None = None) -> Message:
+    async def import_model(self, staged: Path, model_id: str | None = None) -> JsonObject:
         model_id = model_id or new_id()
-        self.models.adopt(model_id, staged, await self.jobs.run("check_model", path=staged))
+        self.models.adopt(model_id, staged, await self.jobs.run(CheckModel(staged)))
         return self.models.describe(model_id)
 
     async def import_file(self, path: Path) -> str:

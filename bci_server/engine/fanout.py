@@ -3,13 +3,15 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable, Iterable
+from dataclasses import fields
 
 import orjson
 
 from bci_server.acquisition.lsl import clock
 from bci_server.core.errors import LimitExceeded, OptionError, suggestion
+from bci_server.core.events import Decision, Event, Prediction
 from bci_server.engine.latency import LatencyLog
-from bci_server.runtime.link import Message
+from bci_server.runtime.messages import JsonObject, Stamps
 
 TOPICS = ("prediction", "decision", "status", "latency", "quality", "signal")
 DEFAULT_TOPICS = "prediction,decision,status"
@@ -18,6 +20,20 @@ _MOST_WAITING = 1024
 _MOST_WAITING_BYTES = 1 << 20
 _KEPT_WHEN_DROPPING = 16
 _REPLACEABLE = frozenset({"prediction", "latency", "quality", "signal"})  # the next one makes up for it
+_EVENT_FIELDS = {
+    kind: (kind.__name__.lower(), [(field.name, field.default is not None) for field in fields(kind)])
+    for kind in (Prediction, Decision)
+}
+
+
+def event_message(event: Event, seq: int) -> JsonObject:
+    """All of the event's fields, less the optional ones that it does not have."""
+    kind, named = _EVENT_FIELDS[type(event)]
+    message = {"type": kind, "seq": seq}
+    for name, always in named:
+        if (value := getattr(event, name)) is not None or always:
+            message[name] = value
+    return message
 
 
 class Outgoing:
@@ -25,11 +41,11 @@ class Outgoing:
 
     __slots__ = ("_log", "_stages", "_text", "_times", "replaceable", "size")
 
-    def __init__(self, message: Message, log: LatencyLog | None = None) -> None:
+    def __init__(self, message: JsonObject, stamps: Stamps | None = None, log: LatencyLog | None = None) -> None:
         self.replaceable = message["type"] in _REPLACEABLE
         self._log = log
         self._times: tuple[float, float] | None = None
-        if stamps := message.pop("stamps", None):
+        if stamps:
             time, (received, filtered, decoded) = message["time"], stamps
             self._times = (time, decoded)
             self._stages = (1e3 * (received - time), 1e3 * (filtered - received), 1e3 * (decoded - filtered))
@@ -51,7 +67,7 @@ class Outgoing:
 
 
 class Subscriber:
-    def __init__(self, topics: frozenset[str], notice: Callable[[int], Message]) -> None:
+    def __init__(self, topics: frozenset[str], notice: Callable[[int], JsonObject]) -> None:
         self.topics = topics
         self.failed: asyncio.Future[str] = asyncio.get_running_loop().create_future()  # why it must be disconnected
         self._ended = False
@@ -132,11 +148,11 @@ class Fanout:
         self._subscribers.remove(subscriber)
         self._changed()
 
-    def publish(self, message: Message, timed: bool = False) -> None:
+    def publish(self, message: JsonObject, stamps: Stamps | None = None, timed: bool = False) -> None:
         """A `timed` message counts in the latency percentiles, at its first hand-over."""
         listeners = [subscriber for subscriber in self._subscribers if message["type"] in subscriber.topics]
         if listeners or timed:
-            outgoing = Outgoing(message, self.latency if timed else None)
+            outgoing = Outgoing(message, stamps, self.latency if timed else None)
             if not any(listener.is_idle for listener in listeners):
                 outgoing.text()  # a client that lags says nothing of the server's own delay
             for listener in listeners:
@@ -146,7 +162,7 @@ class Fanout:
         for subscriber in self._subscribers:
             subscriber.end()
 
-    def _notice(self, dropped: int) -> Message:
+    def _notice(self, dropped: int) -> JsonObject:
         self.dropped += dropped
         detail = f"dropped {dropped} old messages, as this client reads too slowly; no decision was among them"
         return {"type": "status", "state": self._state(), "detail": detail, "dropped": dropped}

@@ -7,18 +7,24 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import assert_never
+
+import orjson
+from msgspec.structs import asdict
 
 from bci_server.acquisition.source import SourceSettings
 from bci_server.control.drive import DriveLimits, Steering
 from bci_server.core.errors import BciError, Conflict, LimitExceeded
-from bci_server.core.events import Mode
+from bci_server.core.events import Mode, Prediction
 from bci_server.core.signal import parse_reference
 from bci_server.engine.drive import Drive
-from bci_server.engine.fanout import Fanout
+from bci_server.engine.fanout import Fanout, event_message
 from bci_server.engine.supervisor import Supervisor
-from bci_server.runtime.link import Message
+from bci_server.runtime import messages as m
+from bci_server.runtime.messages import JsonObject
 from bci_server.runtime.processes import Launcher
 from bci_server.runtime.settings import HeadsetSettings
+from bci_server.storage.calibrations import RecordingEntry
 
 log = logging.getLogger(__name__)
 
@@ -27,15 +33,14 @@ _MOST_COLLECTIONS = 8
 
 @dataclass
 class DecoderChoice:
-    model: Message  # as the shelf describes it
+    model: JsonObject  # as the shelf describes it
     path: Path
     mode: Mode
     hop_seconds: float
     error: str | None = None
 
-    @property
-    def order(self) -> Message:
-        return {"path": str(self.path), "mode": self.mode, "hop_seconds": self.hop_seconds}
+    def order(self, resuming: bool = False) -> m.StartDecoding:
+        return m.StartDecoding(str(self.path), self.mode, self.hop_seconds, resuming)
 
     @property
     def steering(self) -> Steering:
@@ -47,8 +52,12 @@ class DecoderChoice:
 
 @dataclass
 class Collection:
-    order: Message
-    receive: Callable[[Message], None]  # gets `collected`, `collection_failed` and `detached`
+    """A calibration that records from this headset."""
+
+    order: m.StartCollecting
+    collected: Callable[[RecordingEntry], None]
+    failed: Callable[[str], None]
+    detached: Callable[[], None]
 
 
 class Headset:
@@ -62,8 +71,8 @@ class Headset:
             **settings.model_dump(include={"stream", "markers", "source_id", "montage", "marker_offset_ms"}),
             reference=parse_reference(settings.reference),
         )
-        self._worker = Supervisor(launcher, source, self._receive, self._restore)
-        self._facts: Message = {"sample_rate": None, "channels": [], "amplifier": None, "notes": [], "quality": {}}
+        self._worker = Supervisor(launcher, source, self._receive, self._worker_died, self._restore)
+        self._facts: JsonObject = {"sample_rate": None, "channels": [], "amplifier": None, "notes": [], "quality": {}}
         self._own_counters = Counter(dict.fromkeys(("predictions", "decisions", "unusable"), 0))
         self._worker_counters: Counter[str] = Counter()
         self._collections: dict[str, Collection] = {}
@@ -81,7 +90,7 @@ class Headset:
         self._set_state("lost", reason)
         self.fanout.close()
         for collection in self._collections.values():
-            collection.receive({"type": "detached"})
+            collection.detached()
 
     @property
     def counters(self) -> dict[str, int]:
@@ -90,10 +99,10 @@ class Headset:
         return dict(counters, worker_restarts=self._worker.restarts, dropped_messages=self.fanout.dropped)
 
     @property
-    def status(self) -> Message:
+    def status(self) -> JsonObject:
         return {"type": "status", "state": self.state, "detail": self.detail}
 
-    def describe(self) -> Message:
+    def describe(self) -> JsonObject:
         choice = self.decoder
         decoder = choice and {"model": choice.model["id"], "mode": choice.mode, "hop_seconds": choice.hop_seconds}
         return {
@@ -118,25 +127,25 @@ class Headset:
             self.drive.steer_by(None)
             try:
                 if choice:
-                    await self._worker.request("decode", **choice.order)
+                    await self._worker.request(choice.order())
                 elif self._worker.is_ready:
-                    await self._worker.request("end_decoding")
+                    await self._worker.request(m.EndDecoding())
                 self.decoder = choice
             finally:
                 self._steer()
 
     async def mark(self, text: str, time: float) -> None:
-        await self._worker.request("marker", **self._marker(text, time))
+        await self._worker.request(self._marker(text, time))
 
     def mark_soon(self, text: str, time: float) -> None:
         self._worker.require_ready()
-        self._worker.tell("marker", **self._marker(text, time))
+        self._worker.tell(self._marker(text, time))
 
-    def _marker(self, text: str, time: float) -> Message:
-        return {"text": text, "time": time - self.settings.marker_offset_ms / 1000}
+    def _marker(self, text: str, time: float) -> m.Mark:
+        return m.Mark(text, time - self.settings.marker_offset_ms / 1000)
 
     async def publish_decisions(self, name: str | None) -> None:
-        await self._worker.request("outlet", name=name, source_id=f"bci-server-{self.id}")
+        await self._worker.request(m.PublishDecisions(name, f"bci-server-{self.id}"))
         self._outlet = name
 
     async def collect(self, calibration: str, collection: Collection) -> None:
@@ -146,7 +155,7 @@ class Headset:
             )
         self._collections[calibration] = collection
         try:
-            await self._worker.request("collect", **collection.order)
+            await self._worker.request(collection.order)
         except BciError:
             del self._collections[calibration]
             raise
@@ -154,30 +163,30 @@ class Headset:
     async def end_collection(self, calibration: str) -> None:
         """Returns when every trial is on the disk and reported."""
         with suppress(Conflict):  # a dead process has nothing left to write
-            await self._worker.request("end_collection", calibration=calibration)
+            await self._worker.request(m.EndCollecting(calibration))
         self._collections.pop(calibration, None)
 
     def _steer(self) -> None:
         self.drive.steer_by(self.decoder.steering if self.decoder and not self.decoder.error else None)
 
     def _order_traces(self) -> None:
-        self._worker.tell("traces", on=self.fanout.wants("signal"))
+        self._worker.tell(m.SendTraces(self.fanout.wants("signal")))
 
     async def _restore(self) -> None:
         """Give a new process the work of the old one."""
         self._order_traces()
-        self._worker.tell("outlet", name=self._outlet, source_id=f"bci-server-{self.id}")
+        self._worker.tell(m.PublishDecisions(self._outlet, f"bci-server-{self.id}"))
         for collection in list(self._collections.values()):
             try:
-                await self._worker.request("collect", **collection.order)
+                await self._worker.request(collection.order)
             except BciError as error:
-                collection.receive({"type": "collection_failed", "detail": str(error)})
+                collection.failed(str(error))
         async with self._changing:
             try:
                 if self.decoder:
-                    await self._worker.request("decode", **self.decoder.order, resuming=True)
+                    await self._worker.request(self.decoder.order(resuming=True))
             except BciError as error:
-                self._on_decoder_state({"error": str(error)})
+                self._decoder_resumed(str(error))
 
     def _set_state(self, state: str, detail: str) -> None:
         if (state, detail) != (self.state, self.detail):
@@ -189,69 +198,69 @@ class Headset:
         self.fanout.publish(self.status | {"detail": detail})
         log.warning(detail, extra={"headset": self.id})
 
-    def _receive(self, message: Message) -> None:
-        getattr(self, f"_on_{message['type']}")(message)
+    def _receive(self, report: m.Report) -> None:
+        match report:
+            case m.Predicted():
+                self._seq += 1
+                self.fanout.publish(event_message(report.event, self._seq), report.stamps, timed=True)
+                self._after_clients(self._note_prediction, report.event)
+            case m.Pulse():
+                self._after_clients(self.drive.samples_arrived, report.received)
+            case m.Decided():
+                self._seq += 1
+                self.fanout.publish(event_message(report.event, self._seq), report.stamps)
+                self._own_counters["decisions"] += 1
+            case m.StreamChanged():
+                self._stream_changed(report.state, report.detail)
+            case m.Refused():
+                self._set_state(self.state, report.failure.detail)
+            case m.Connected():
+                self._facts |= asdict(report)
+            case m.Tally():
+                self._worker_counters = Counter(report.counters)
+                self._facts |= {"markers": report.markers, "notes": report.notes}
+                if self.fanout.wants("latency"):
+                    self.fanout.publish({"type": "latency", "latency_ms": self.fanout.latency.percentiles()})
+            case m.Quality():
+                self._facts["quality"] = report.channels
+                self.fanout.publish({"type": "quality", **asdict(report)})
+            case m.Signal():
+                self.fanout.publish({"type": "signal", **asdict(report), "samples": orjson.Fragment(report.samples)})
+            case m.DecoderResumed():
+                self._decoder_resumed(report.problem)
+            case m.Collected():
+                if collection := self._collections.get(report.calibration):
+                    collection.collected(report.entry)
+            case m.CollectingFailed():
+                if collection := self._collections.get(report.calibration):
+                    collection.failed(report.detail)
+                self._warn(f"Calibration {report.calibration} no longer records. {report.detail}")
+            case m.Reply():
+                pass  # the supervisor has handed it to whoever asked
+            case _:
+                assert_never(report)
 
-    def _on_prediction(self, message: Message) -> None:
-        self._publish_event(message, timed=True)
+    def _note_prediction(self, event: Prediction) -> None:
+        self.drive.predicted(event)
         self._own_counters["predictions"] += 1
-        self._own_counters["unusable"] += "unusable" in message
-        self._after_clients(self.drive.predicted, message)
+        self._own_counters["unusable"] += event.unusable is not None
 
-    def _on_decision(self, message: Message) -> None:
-        self._publish_event(message, timed=False)
-        self._own_counters["decisions"] += 1
-
-    def _publish_event(self, message: Message, timed: bool) -> None:
-        self._seq = message["seq"] = self._seq + 1
-        self.fanout.publish(message, timed)
-
-    def _on_pulse(self, message: Message) -> None:
-        self._after_clients(self.drive.samples_arrived, message["received"])
-
-    def _on_status(self, message: Message) -> None:
-        self._set_state(message["state"], message["detail"])
-        if self.state != "streaming":
+    def _stream_changed(self, state: str, detail: str) -> None:
+        self._set_state(state, detail)
+        if state != "streaming":
             self._facts["quality"] = {}
-        if self.state == "lost":
-            self.drive.fault(f"no samples: the stream was lost ({self.detail})")
+        if state == "lost":
+            self.drive.fault(f"no samples: the stream was lost ({detail})")
 
-    def _on_refused(self, message: Message) -> None:
-        self._set_state(self.state, message["detail"])
-
-    def _on_died(self, message: Message) -> None:
+    def _worker_died(self) -> None:
         self.drive.fault("the headset's worker process died")
         self._own_counters.update(self._worker_counters)
         self._worker_counters = Counter()
         self._set_state("lost", "the headset's worker process died, and is being restarted")
 
-    def _on_connected(self, message: Message) -> None:
-        self._facts |= {key: value for key, value in message.items() if key != "type"}
-
-    def _on_facts(self, message: Message) -> None:
-        self._worker_counters = Counter(message.pop("counters"))
-        self._on_connected(message)
-        if self.fanout.wants("latency"):
-            self.fanout.publish({"type": "latency", "latency_ms": self.fanout.latency.percentiles()})
-
-    def _on_quality(self, message: Message) -> None:
-        self._facts["quality"] = message["channels"]
-        self.fanout.publish(message)
-
-    def _on_signal(self, message: Message) -> None:
-        self.fanout.publish(message)
-
-    def _on_decoder_state(self, message: Message) -> None:
+    def _decoder_resumed(self, problem: str | None) -> None:
         if self.decoder:
-            self.decoder.error = message["error"]
+            self.decoder.error = problem
             self._steer()
-        if message["error"]:
-            self._warn(f"Decoding has stopped. {message['error']}")
-
-    def _on_collected(self, message: Message) -> None:
-        if collection := self._collections.get(message["calibration"]):
-            collection.receive(message)
-
-    def _on_collection_failed(self, message: Message) -> None:
-        self._on_collected(message)
-        self._warn(f"Calibration {message['calibration']} no longer records. {message['detail']}")
+        if problem:
+            self._warn(f"Decoding has stopped. {problem}")

@@ -4,14 +4,17 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from itertools import count
+from typing import Any
+
+from msgspec.structs import replace
 
 from bci_server.acquisition.lsl import clock
 from bci_server.acquisition.source import SourceSettings
 from bci_server.core.errors import Conflict, StreamError
-from bci_server.runtime.link import Message, error_from
+from bci_server.runtime.messages import Connected, Failure, Order, Refused, Reply, Report, Stop
 from bci_server.runtime.processes import Child, Launcher
 
-_FROZEN_SECONDS = 15.0  # it reports every second
+_FROZEN_SECONDS = 15  # it reports every second
 _LONGEST_PAUSE_SECONDS = 10.0
 _NOT_RUNNING = "The headset's process is not connected to its stream just now. Try again when its state is 'streaming'."
 
@@ -21,18 +24,20 @@ class Supervisor:
         self,
         launcher: Launcher,
         settings: SourceSettings,
-        receive: Callable[[Message], None],
+        receive: Callable[[Report], None],
+        died: Callable[[], None],
         restore: Callable[[], Awaitable[None]],
     ) -> None:
-        """`receive` also gets `died` for each death. `restore` runs whenever a new process has connected."""
+        """`died` is called at each death, and `restore` whenever a new process has connected."""
         self.restarts = 0
         self._launcher, self._settings, self._receive, self._restore = launcher, settings, receive, restore
-        self._child: Child | None = None
+        self._died = died
+        self._child: Child[Order] | None = None
         self._connected = asyncio.Event()
-        self._refusal: Message | None = None
-        self._requests: dict[int, asyncio.Future[Message]] = {}
+        self._refusal: Failure | None = None
+        self._requests: dict[int, asyncio.Future[Reply]] = {}
         self._numbers = count()
-        self._heard_at = 0.0
+        self._reports = 0
         self._watch: asyncio.Task[None] | None = None
 
     @property
@@ -49,7 +54,7 @@ class Supervisor:
             await self._launch(keep_trying=False)
             if not self._connected.is_set():
                 raise (
-                    error_from(self._refusal)
+                    self._refusal.error()
                     if self._refusal
                     else StreamError("The headset's process died. Run `bci-server doctor`, and see the server's log.")
                 )
@@ -59,7 +64,7 @@ class Supervisor:
         if self._watch:
             self._watch.cancel()
         if child := self._child:
-            child.link.send({"op": "stop"})
+            child.link.send(Stop())
             await child.stop(patience=5.0 if self._connected.is_set() else 0.0)
         self._forget()
 
@@ -67,39 +72,38 @@ class Supervisor:
         if not self.is_ready:
             raise Conflict(_NOT_RUNNING)
 
-    def tell(self, op: str, **arguments: object) -> None:
+    def tell(self, order: Order) -> None:
         if self._child and self.is_ready:
-            self._child.link.send({"op": op, **arguments})
+            self._child.link.send(order)
 
-    async def request(self, op: str, **arguments: object) -> None:
-        """Returns when it is done, or raises why it was not."""
+    async def request(self, order: Order) -> Any:
+        """The order's result once it is carried out. Raises why it was not."""
         self.require_ready()
         number = next(self._numbers)
         self._requests[number] = asyncio.get_running_loop().create_future()
         try:
-            self.tell(op, request=number, **arguments)
+            self.tell(replace(order, number=number))
             reply = await self._requests[number]
         finally:
             del self._requests[number]
-        if "error" in reply:
-            raise error_from(reply)
+        if reply.failure:
+            raise reply.failure.error()
+        return reply.result
 
-    def _on_message(self, message: Message) -> None:
-        self._heard_at = clock()
-        if message["type"] == "reply":
-            if (waiting := self._requests.get(message["request"])) and not waiting.done():
-                waiting.set_result(message)
-            return
-        if message["type"] == "connected":
-            self._connected.set()
-        elif message["type"] == "refused":
-            self._refusal = message
-        self._receive(message)
+    def _hear(self, report: Report) -> None:
+        self._reports += 1
+        match report:
+            case Reply() if (waiting := self._requests.get(report.number)) and not waiting.done():
+                waiting.set_result(report)
+            case Connected():
+                self._connected.set()
+            case Refused():
+                self._refusal = report.failure
+        self._receive(report)
 
     async def _launch(self, keep_trying: bool) -> None:
         arguments = {"settings": self._settings, "keep_trying": keep_trying}
-        self._child = await self._launcher.start("bci_server.worker.loop:run_worker", arguments, self._on_message)
-        self._heard_at = clock()
+        self._child = await self._launcher.start("bci_server.worker.loop:run_worker", arguments, self._hear)
         await self._until(self._connected)
 
     async def _until(self, event: asyncio.Event | None = None) -> None:
@@ -107,9 +111,13 @@ class Supervisor:
         assert self._child
         waits = [asyncio.ensure_future(each.wait()) for each in (self._child.link.closed, event) if each]
         try:
-            while clock() < self._heard_at + _FROZEN_SECONDS:
+            # Seconds are counted, not read off a clock: those in which we were frozen ourselves say nothing of it.
+            silent_seconds = 0
+            while silent_seconds < _FROZEN_SECONDS:
+                heard = self._reports
                 if (await asyncio.wait(waits, timeout=1.0, return_when=asyncio.FIRST_COMPLETED))[0]:
                     return
+                silent_seconds = silent_seconds + 1 if heard == self._reports else 0
         finally:
             for wait in waits:
                 wait.cancel()
@@ -123,7 +131,7 @@ class Supervisor:
                     await self._launch(keep_trying=True)
                     restoring = asyncio.ensure_future(self._restore()) if self.is_ready else None
                 await self._until()
-            self._receive({"type": "died"})
+            self._died()
             self.restarts += 1
             child = self._child
             self._forget()
@@ -137,6 +145,6 @@ class Supervisor:
     def _forget(self) -> None:
         self._child = None
         self._connected.clear()
-        for waiting in self._requests.values():
+        for number, waiting in self._requests.items():
             if not waiting.done():
-                waiting.set_result({"error": Conflict.__name__, "detail": _NOT_RUNNING})
+                waiting.set_result(Reply(number, Failure.of(Conflict(_NOT_RUNNING))))

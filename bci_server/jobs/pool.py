@@ -1,21 +1,21 @@
 """Heavy work, each piece in a low-priority process of its own, so that it never holds up a prediction."""
 
 import asyncio
-import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from pkgutil import resolve_name
-from typing import Any
+from typing import assert_never
 
-from bci_server.core.errors import BciError, LimitExceeded
+import msgspec
+
+from bci_server.core.errors import BciError
 from bci_server.core.progress import Progress, silent
-from bci_server.runtime.link import ChildEnd, Message, error_fields, error_from
-from bci_server.runtime.processes import Inbox, Launcher
-
-log = logging.getLogger(__name__)
+from bci_server.jobs.orders import Job, Result
+from bci_server.runtime.messages import Failure, Finished, JobReport, Progressed
+from bci_server.runtime.processes import Launcher
 
 _QUICK_AT_ONCE = 4
+_DIED = "The process that did this work died, perhaps for lack of memory. Nothing is lost: try again."
 
 
 class Jobs:
@@ -24,61 +24,36 @@ class Jobs:
         self._trainings = asyncio.Semaphore(max(2, (os.cpu_count() or 2) - 1))
         self._others = asyncio.Semaphore(_QUICK_AT_ONCE)
 
-    async def run(self, task: str, progress: Progress | None = None, **arguments: Any) -> Any:
-        """The result of that function of `tasks`. One with `progress` is long. Cancelling this kills its process."""
-        outcome: Message = {}
+    async def run(self, job: Job[Result], progress: Progress | None = None) -> Result:
+        """A job with `progress` is a long one. Cancelling this kills its process."""
+        outcome: Finished | Failure = Failure.of(BciError(_DIED))
+        child = None
 
-        def receive(message: Message) -> None:
-            if message["type"] == "progress":
-                (progress or silent)(message["share"], message["stage"])
-                if self._is_decoding():
-                    _confine_to_idle_cores(message["pid"])
-            else:
-                outcome.update(message)
+        def receive(report: JobReport) -> None:
+            nonlocal outcome
+            match report:
+                case Progressed():
+                    (progress or silent)(report.share, report.stage)
+                    if child and child.pid and self._is_decoding():
+                        _confine_to_idle_cores(child.pid)
+                case Finished() | Failure():
+                    outcome = report
+                case _:
+                    assert_never(report)
 
-        order = {"task": task, "arguments": arguments, "reports": progress is not None}
         async with self._trainings if progress else self._others:
-            child = await self._launcher.start(f"{__name__}:_work", order, receive)
+            arguments = {"job": job, "is_long": progress is not None}
+            child = await self._launcher.start("bci_server.jobs.tasks:run_job", arguments, receive)
             try:
                 await child.link.closed.wait()
             finally:
                 await child.stop()
-        if not outcome:
-            raise BciError(
-                "The process that did this work died, perhaps for lack of memory. Nothing is lost: try again."
-            )
-        if "error" in outcome:
-            raise error_from(outcome)
-        return outcome["result"]
+        if isinstance(outcome, Failure):
+            raise outcome.error()
+        return msgspec.convert(outcome.result, job.result_type())
 
 
 def _confine_to_idle_cores(pid: int) -> None:
     """A waking headset then never waits for it. Only while one decodes, as a busy machine would starve the job."""
     with suppress(OSError, AttributeError):  # only Linux has it
         os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
-
-
-def _work(link: ChildEnd, inbox: Inbox, task: str, arguments: Message, reports: bool) -> None:
-    with suppress(OSError, AttributeError):  # Windows has no nice
-        os.nice(10 if reports else 5)
-    last: tuple[float, str] | None = None
-
-    def progress(share: float, stage: str) -> None:
-        nonlocal last
-        if (round(share, 2), stage) != last:
-            last = (round(share, 2), stage)
-            link.send({"type": "progress", "share": last[0], "stage": stage, "pid": os.getpid()})
-
-    try:
-        function = resolve_name(f"bci_server.jobs.tasks:{task}")
-        link.send({"type": "outcome", "result": function(**arguments, **({"progress": progress} if reports else {}))})
-    except BciError as error:
-        link.send({"type": "outcome", **error_fields(error)})
-    except MemoryError:
-        link.send(
-            {"type": "outcome", **error_fields(LimitExceeded("Memory ran out. Use fewer or shorter recordings."))}
-        )
-    except Exception as error:
-        log.exception("A job failed", extra={"task": task})
-        failure = BciError(f"This failed unexpectedly ({type(error).__name__}: {error}). The server's log has more.")
-        link.send({"type": "outcome", **error_fields(failure)})

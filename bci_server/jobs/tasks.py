@@ -1,31 +1,81 @@
-"""What `Jobs` runs. Results are JSON values."""
+"""In a job's process: the work itself."""
 
+import logging
+import os
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from queue import SimpleQueue
+from typing import Any, assert_never
 
 from bci_server.calibration.catalogue import describe_all_decoders
 from bci_server.calibration.recipe import make_recipe
 from bci_server.calibration.training import train
 from bci_server.calibration.trials import count_trials
-from bci_server.core.errors import NotFound, suggestion
+from bci_server.core.errors import BciError, LimitExceeded, NotFound, suggestion
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, part_of
 from bci_server.core.signal import Recording, parse_reference
 from bci_server.decoders.registry import decoder_class
+from bci_server.jobs import orders
 from bci_server.recordings import main_files, read_recording
+from bci_server.runtime.link import ChildEnd
+from bci_server.runtime.messages import Failure, Finished, JobReport, Progressed, Stop
 from bci_server.storage.calibrations import RecordingEntry
 from bci_server.storage.model_file import load_model, save_model
+
+log = logging.getLogger(__name__)
 
 _COMMON_WORDS = 20_000
 _MOST_IGNORED = 20
 
 
-def decoders() -> list[dict[str, Any]]:
-    return describe_all_decoders()
+def run_job(link: ChildEnd[JobReport], inbox: SimpleQueue[Stop], job: orders.AnyJob, is_long: bool) -> None:
+    with suppress(OSError, AttributeError):  # Windows has no nice
+        os.nice(10 if is_long else 5)
+    last: Progressed | None = None
+
+    def progress(share: float, stage: str) -> None:
+        nonlocal last
+        if (report := Progressed(round(share, 2), stage)) != last:
+            link.send(last := report)
+
+    try:
+        link.send(Finished(perform(job, progress)))
+    except BciError as error:
+        link.send(Failure.of(error))
+    except MemoryError:
+        link.send(Failure.of(LimitExceeded("Memory ran out. Use fewer or shorter recordings.")))
+    except Exception as error:
+        log.exception("A job failed", extra={"job": type(job).__name__})
+        detail = f"This failed unexpectedly ({type(error).__name__}: {error}). The server's log has more."
+        link.send(Failure.of(BciError(detail)))
 
 
-def common_words(language: str) -> list[str]:
+def perform(job: orders.AnyJob, progress: Progress) -> object:
+    match job:
+        case orders.ListDecoders():
+            return describe_all_decoders()
+        case orders.ListWords():
+            return _common_words(job.language)
+        case orders.CheckModel():
+            return load_model(job.path).describe()
+        case orders.RenderReport():
+            from bci_server.calibration.report import render_report
+
+            return render_report(load_model(job.path))
+        case orders.ExamineUpload():
+            return _examine_upload(job.folder, job.entry, job.paradigm)
+        case orders.PlanTraining():
+            make_recipe(job.paradigm, job.decoder, job.window_seconds, job.options)
+            return decoder_class(job.decoder, job.paradigm.kind).trials_needed
+        case orders.Train():
+            return _train(job, progress)
+        case _:
+            assert_never(job)
+
+
+def _common_words(language: str) -> list[str]:
     import wordfreq
 
     if language not in wordfreq.available_languages():
@@ -35,24 +85,7 @@ def common_words(language: str) -> list[str]:
     return [word for word in wordfreq.top_n_list(language, _COMMON_WORDS) if word.replace("'", "").isalpha()]
 
 
-def check_model(path: Path) -> dict[str, Any]:
-    return load_model(path).describe()
-
-
-def report(path: Path) -> str:
-    from bci_server.calibration.report import render_report
-
-    return render_report(load_model(path))
-
-
-def trials_needed(paradigm: Paradigm, decoder: str, window_seconds: float | None, options: dict[str, Any]) -> int:
-    """Also refuses whatever is wrong with the request."""
-    make_recipe(paradigm, decoder, window_seconds, options)
-    return decoder_class(decoder, paradigm.kind).trials_needed
-
-
-def examine_upload(folder: Path, entry: RecordingEntry, paradigm: Paradigm) -> RecordingEntry:
-    """Read what was uploaded to `folder/files`, and write its record."""
+def _examine_upload(folder: Path, entry: RecordingEntry, paradigm: Paradigm) -> RecordingEntry:
     entry.main_files = [path.name for path in main_files([folder / "files" / name for name in entry.files])]
     trials: Counter[str] = Counter()
     ignored: Counter[str] = Counter()
@@ -69,16 +102,23 @@ def examine_upload(folder: Path, entry: RecordingEntry, paradigm: Paradigm) -> R
     return entry
 
 
-def train_model(
-    sources: list[tuple[Path, RecordingEntry]], start_from: Path | None, out: Path, progress: Progress, **request: Any
-) -> dict[str, Any]:
-    recordings = []
-    for done, (path, entry) in enumerate(sources):
-        progress(0.1 * done / len(sources), f"reading {path.name}")
+def _train(job: orders.Train, progress: Progress) -> dict[str, Any]:
+    recordings, plan = [], job.plan
+    for done, (path, entry) in enumerate(job.sources):
+        progress(0.1 * done / len(job.sources), f"reading {path.name}")
         recordings.append(_read(path, entry))
-    earlier = load_model(start_from) if start_from else None
-    save_model(train(recordings, **request, start_from=earlier, progress=part_of(progress, 0.1, 0.98)), out)
-    return check_model(out)
+    model = train(
+        recordings,
+        plan.paradigm,
+        decoder=plan.decoder,
+        window_seconds=plan.window_seconds,
+        options=plan.options,
+        user=job.user,
+        start_from=load_model(job.start_from) if job.start_from else None,
+        progress=part_of(progress, 0.1, 0.98),
+    )
+    save_model(model, job.out)
+    return load_model(job.out).describe()
 
 
 def _read(path: Path, entry: RecordingEntry) -> Recording:

@@ -16,11 +16,12 @@ from importlib import import_module
 from multiprocessing.process import BaseProcess
 from pkgutil import resolve_name
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, Generic
 
 from bci_server.acquisition.lsl import configure as configure_lsl
-from bci_server.runtime.link import ChildEnd, Message, ServerEnd
+from bci_server.runtime.link import ChildEnd, Sent, ServerEnd
 from bci_server.runtime.logs import configure_logging
+from bci_server.runtime.messages import JsonObject, Stop
 from bci_server.runtime.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -31,11 +32,9 @@ _GRACE_SECONDS = 1.0
 # system's own libraries do not survive a fork.
 _FORKS = sys.platform == "linux"
 
-Inbox = SimpleQueue[Message]
 
-
-class Child:
-    def __init__(self, process: BaseProcess, link: ServerEnd) -> None:
+class Child(Generic[Sent]):
+    def __init__(self, process: BaseProcess, link: ServerEnd[Sent]) -> None:
         self.pid, self.link, self._process = process.pid, link, process
 
     async def stop(self, patience: float = 0.0) -> None:
@@ -59,8 +58,8 @@ class Launcher:
             self._context.set_forkserver_preload(["bci_server.runtime.preload"])
             import_module("multiprocessing.forkserver").ensure_running()
 
-    async def start(self, target: str, arguments: Message, receive: Callable[[Message], None]) -> Child:
-        """Run `module:function(link, inbox, **arguments)`, and call `receive` with each message that it sends."""
+    async def start(self, target: str, arguments: dict[str, Any], receive: Callable[[Any], None]) -> Child[Any]:
+        """Run `module:function(link, inbox, **arguments)`, and call `receive` with each report that it sends."""
         ours, theirs = socket.socketpair()
         process = self._context.Process(target=_child_main, args=(target, theirs, self._common, arguments))
         loop = asyncio.get_running_loop()
@@ -71,7 +70,7 @@ class Launcher:
 
         try:
             await asyncio.shield(loop.run_in_executor(self._starter, launch))
-            _, link = await loop.create_connection(lambda: ServerEnd(receive), sock=ours)
+            _, link = await loop.create_connection(lambda: ServerEnd[Any](receive), sock=ours)
         except BaseException:
             ours.close()  # which ends the child, if it has started
             raise
@@ -89,15 +88,15 @@ class Launcher:
                 helper._stop()  # type: ignore[union-attr]
 
 
-def _child_main(target: str, connection: socket.socket, common: Message, arguments: Message) -> None:
+def _child_main(target: str, connection: socket.socket, common: JsonObject, arguments: dict[str, Any]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the server stops us in order
     configure_logging(common["log_level"], common["log_format"])
-    link, inbox = ChildEnd(connection), Inbox()
+    link, inbox = ChildEnd[Any](connection), SimpleQueue[Any]()
 
     def listen() -> None:
-        for message in link:
-            inbox.put(message)
-        inbox.put({"op": "stop"})
+        for order in link:
+            inbox.put(order)
+        inbox.put(Stop())
         time.sleep(_GRACE_SECONDS)
         os._exit(0)
 

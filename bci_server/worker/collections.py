@@ -8,16 +8,17 @@ from bci_server.core.errors import Conflict
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.signal import Chunk, SignalInfo
 from bci_server.runtime.link import ChildEnd
+from bci_server.runtime.messages import Reply, Report
 from bci_server.worker.collector import Collector
 
 _LAST_TRIAL_SECONDS = 1.0  # how long the end of a collection waits for a trial that is nearly over
 
 
 class Collections:
-    def __init__(self, link: ChildEnd) -> None:
+    def __init__(self, link: ChildEnd[Report]) -> None:
         self._link = link
         self._open: dict[str, Collector] = {}
-        self._ending: dict[str, tuple[float, int]] = {}  # calibration → deadline, and the request to answer
+        self._ending: dict[str, tuple[float, int | None]] = {}  # calibration → deadline, and the request to answer
         self._closing: list[tuple[Collector, int | None]] = []
 
     def __iter__(self) -> Iterator[Collector]:
@@ -29,11 +30,11 @@ class Collections:
         info.bind(paradigm.channels or (), "The paradigm")
         self._open[folder.name] = Collector(self._link, folder, paradigm, info, lead_in)
 
-    def end(self, calibration: str, request: int, now: float) -> None:
+    def end(self, calibration: str, request: int | None, now: float) -> None:
         if calibration in self._open and calibration not in self._ending:
             self._ending[calibration] = (now + _LAST_TRIAL_SECONDS, request)
-        else:
-            self._link.send({"type": "reply", "request": request})
+        elif request is not None:
+            self._link.send(Reply(request))
 
     def restart(self, info: SignalInfo) -> None:
         """A file holds one layout, so a new layout starts new files."""
@@ -51,7 +52,8 @@ class Collections:
         for collector, answer in list(self._closing):
             if not collector.is_writing:
                 self._closing.remove((collector, answer))
-                self._link.send({"type": "reply", "request": answer})
+                if answer is not None:
+                    self._link.send(Reply(answer))
 
     def close(self) -> None:
         """Returns when all is on the disk."""

@@ -4,7 +4,6 @@ import threading
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict
 from math import inf
 from pathlib import Path
 from queue import SimpleQueue
@@ -15,6 +14,7 @@ from bci_server.core.paradigm import VOID_TRIAL, Paradigm
 from bci_server.core.signal import Chunk, SignalInfo
 from bci_server.recordings import XdfWriter
 from bci_server.runtime.link import ChildEnd
+from bci_server.runtime.messages import Collected, CollectingFailed, Report
 from bci_server.storage.calibrations import RecordingEntry, files_of
 from bci_server.storage.files import writing
 
@@ -31,7 +31,7 @@ class Collector:
     """A trial is reported only once it is on the disk. A thread writes, so a slow disk delays no prediction."""
 
     def __init__(
-        self, link: ChildEnd, folder: Path, paradigm: Paradigm, info: SignalInfo, lead_in: Iterable[Chunk]
+        self, link: ChildEnd[Report], folder: Path, paradigm: Paradigm, info: SignalInfo, lead_in: Iterable[Chunk]
     ) -> None:
         self.folder, self.paradigm = folder, paradigm
         self._link, self._info = link, info
@@ -113,7 +113,7 @@ class Collector:
     def _fail(self, detail: str) -> None:
         if not self._failed:
             self._failed = True
-            self._link.send({"type": "collection_failed", "calibration": self.folder.name, "detail": detail})
+            self._link.send(CollectingFailed(self.folder.name, detail))
 
     def _write_all(self) -> None:
         entry, writer, listed = RecordingEntry([_FILE], [_FILE]), None, False
@@ -133,7 +133,7 @@ class Collector:
                     writer.sync()
                     entry.trials, entry.ignored_markers, listed = trials, ignored, True
                     entry.save(folder.parent)
-                    self._link.send({"type": "collected", "calibration": self.folder.name, "entry": asdict(entry)})
+                    self._link.send(Collected(self.folder.name, entry))
         except StorageError as error:
             self._fail(str(error))
         finally:

@@ -3,8 +3,11 @@
 import gc
 import time
 from collections import Counter
+from collections.abc import Sequence
 from math import inf
 from pathlib import Path
+from queue import SimpleQueue
+from typing import assert_never
 
 from bci_server.acquisition.lsl import clock
 from bci_server.acquisition.outlets import MarkerOutlet
@@ -15,29 +18,32 @@ from bci_server.core.markers import UNLABELLED_TRIAL, Marker
 from bci_server.core.paradigms import parse_paradigm
 from bci_server.core.signal import Chunk
 from bci_server.pipeline.model import Model
-from bci_server.runtime.link import ChildEnd, Message, error_fields
-from bci_server.runtime.processes import Inbox
+from bci_server.runtime import messages as m
+from bci_server.runtime.link import ChildEnd
 from bci_server.storage.model_file import load_model
 from bci_server.worker.collections import Collections
 from bci_server.worker.decoding import Decoding
 from bci_server.worker.history import History
-from bci_server.worker.monitor import QUALITY_SECONDS, Traces, describe_channels, quality_message
+from bci_server.worker.monitor import QUALITY_SECONDS, Traces, describe_channels, quality_of
 
 _CONNECT_SECONDS = 3.0
 _PULSE_SECONDS = 0.05
 _TRACE_SECONDS = 0.1
 _REPORT_SECONDS = 1.0
 _LEAD_IN_SECONDS = 3.0
+_ANSWERED_LATER = object()
 
 
-def run_worker(link: ChildEnd, inbox: Inbox, settings: SourceSettings, keep_trying: bool) -> None:
+def run_worker(
+    link: ChildEnd[m.Report], inbox: SimpleQueue[m.Order], settings: SourceSettings, keep_trying: bool
+) -> None:
     while True:
         source = Source(settings)
         try:
             source.connect(_CONNECT_SECONDS)
             break
         except BciError as error:
-            link.send({"type": "refused", **error_fields(error)})
+            link.send(m.Refused(m.Failure.of(error)))
             if not keep_trying:
                 return
             time.sleep(0.5)
@@ -45,7 +51,7 @@ def run_worker(link: ChildEnd, inbox: Inbox, settings: SourceSettings, keep_tryi
 
 
 class Worker:
-    def __init__(self, link: ChildEnd, inbox: Inbox, source: Source) -> None:
+    def __init__(self, link: ChildEnd[m.Report], inbox: SimpleQueue[m.Order], source: Source) -> None:
         self._link, self._inbox, self._source = link, inbox, source
         self._info, self._status = source.info, ("", "")
         self._history = History(self._info.sample_rate)
@@ -77,25 +83,25 @@ class Worker:
 
     def _take(self, chunk: Chunk) -> bool:
         received = self._source.received_at
-        messages = self._decoding.feed(chunk, received) if self._decoding else []
+        events = self._decoding.feed(chunk, received) if self._decoding else []
         if self._is_due("pulse", _PULSE_SECONDS, received):
-            self._publish([*messages, {"type": "pulse", "received": received}])
+            self._publish([*events, m.Pulse(received)])
         else:
-            self._publish(messages)
+            self._publish(events)
         self._history.add(chunk)
         for collector in self._collections:
             collector.add_chunk(chunk)
         if self._traces:
             self._traces.add(chunk)
-        return bool(messages)
+        return bool(events)
 
-    def _publish(self, messages: list[Message]) -> None:
-        if messages:
-            self._link.send(*messages)
+    def _publish(self, reports: Sequence[m.Report]) -> None:
+        if reports:
+            self._link.send(*reports)
         if self._outlet:
-            for message in messages:
-                if message["type"] == "decision" and message["label"] is not None:
-                    self._outlet.push(message["label"], message["time"])
+            for report in reports:
+                if isinstance(report, m.Decided) and report.event.label is not None:
+                    self._outlet.push(report.event.label, report.event.time)
 
     def _read_markers(self) -> None:
         for marker in self._source.markers():
@@ -121,7 +127,7 @@ class Worker:
         source = self._source
         if (source.state, source.detail) != self._status:
             self._status = (source.state, source.detail)
-            self._link.send({"type": "status", "state": source.state, "detail": source.detail})
+            self._link.send(m.StreamChanged(source.state, source.detail))
             if source.state == "lost" and self._decoding:
                 self._publish(self._decoding.finish("the stream was lost"))
         while not self._inbox.empty():
@@ -129,7 +135,7 @@ class Worker:
         if self._decoding:
             self._decoding.pipeline.catch_up()
         self._collections.tend(now)
-        if self._traces and self._is_due("traces", _TRACE_SECONDS, now) and (traces := self._traces.message()):
+        if self._traces and self._is_due("traces", _TRACE_SECONDS, now) and (traces := self._traces.report()):
             self._link.send(traces)
         elif self._is_due("report", _REPORT_SECONDS, now):
             self._report()
@@ -137,27 +143,18 @@ class Worker:
     def _report(self) -> None:
         counters = self._source.counters | dict(self._counters)
         counters["skipped_windows"] += self._decoding.skipped if self._decoding else 0
-        facts = {"counters": counters, "notes": self._source.notes, "markers": self._source.marker_stream}
-        self._link.send({"type": "facts", **facts})
+        self._link.send(m.Tally(counters, self._source.marker_stream, self._source.notes))
         if self._source.state == "streaming" and (
-            quality := quality_message(self._info, self._history.last(QUALITY_SECONDS))
+            quality := quality_of(self._info, self._history.last(QUALITY_SECONDS))
         ):
             self._link.send(quality)
         else:
             self._due["report"] -= 0.75 * _REPORT_SECONDS
 
     def _announce(self) -> None:
-        source = self._source
+        source, rate, channels = self._source, self._info.sample_rate, describe_channels(self._info)
         self._link.send(
-            {
-                "type": "connected",
-                "sample_rate": self._info.sample_rate,
-                "channels": describe_channels(self._info),
-                "amplifier": source.amplifier,
-                "source_id": source.source_id,
-                "markers": source.marker_stream,
-                "notes": source.notes,
-            }
+            m.Connected(rate, channels, source.amplifier, source.source_id, source.marker_stream, source.notes)
         )
 
     def _rebind(self) -> None:
@@ -178,7 +175,7 @@ class Worker:
             self._decoding = Decoding(model, self._info, mode, hop_seconds, self._history.last())
         except BciError as error:
             problem = str(error)
-        self._link.send({"type": "decoder_state", "error": problem})
+        self._link.send(m.DecoderResumed(problem))
 
     def _retire(self, reason: str, successor: Decoding | None = None) -> None:
         """Trials in hand pass to the next decoder, if it takes trials."""
@@ -190,45 +187,49 @@ class Worker:
         if successor is None or successor.mode == "continuous":
             self._publish(abandoned)
             return
-        for decision in abandoned:
-            self._publish(successor.mark(Marker(decision["onset"], UNLABELLED_TRIAL)))
+        for report in abandoned:
+            if isinstance(report, m.Decided):
+                self._publish(successor.mark(Marker(report.event.onset, UNLABELLED_TRIAL)))
 
-    def _obey(self, order: Message) -> None:
-        request, operation = order.pop("request", None), order.pop("op")
-        if operation == "end_collection":
-            self._collections.end(order["calibration"], request, clock())  # answered when all is on the disk
-            return
+    def _obey(self, order: m.Order) -> None:
         try:
-            getattr(self, f"_on_{operation}")(**order)
-            self._link.send({"type": "reply", "request": request})
+            result, failure = self._carry_out(order), None
         except BciError as error:
-            self._link.send({"type": "reply", "request": request, **error_fields(error)})
+            result, failure = None, m.Failure.of(error)
+        if order.number is not None and result is not _ANSWERED_LATER:
+            self._link.send(m.Reply(order.number, failure, result))
 
-    def _on_stop(self) -> None:
-        self._running = False
+    def _carry_out(self, order: m.Order) -> object:
+        """What it returns is the result of the server's request."""
+        match order:
+            case m.Stop():
+                self._running = False
+            case m.Mark():
+                self._mark(Marker(order.time, order.text))
+            case m.StartDecoding():
+                self._start_decoding(order)
+            case m.EndDecoding():
+                self._wanted = None
+                self._retire("the decoder was removed")
+            case m.StartCollecting():
+                lead_in = self._history.last(_LEAD_IN_SECONDS)
+                self._collections.begin(Path(order.folder), parse_paradigm(order.paradigm), self._info, lead_in)
+            case m.EndCollecting():
+                self._collections.end(order.calibration, order.number, clock())
+                return _ANSWERED_LATER
+            case m.SendTraces():
+                self._traces = (self._traces or Traces(self._info)) if order.on else None
+            case m.PublishDecisions():
+                self._outlet = MarkerOutlet(order.outlet, order.source_id) if order.outlet else None
+            case _:
+                assert_never(order)
+        return None
 
-    def _on_marker(self, text: str, time: float) -> None:
-        self._mark(Marker(time, text))
-
-    def _on_decode(self, path: str, mode: Mode, hop_seconds: float, resuming: bool = False) -> None:
-        model = load_model(path)
-        if resuming:
+    def _start_decoding(self, order: m.StartDecoding) -> None:
+        model, mode, hop_seconds = load_model(order.model_path), order.mode, order.hop_seconds
+        if order.resuming:
             self._resume_decoding(model, mode, hop_seconds)
         else:
             self._retire("the model was changed", Decoding(model, self._info, mode, hop_seconds, self._history.last()))
             self._wanted = (model, mode, hop_seconds)
         gc.freeze()
-
-    def _on_end_decoding(self) -> None:
-        self._wanted = None
-        self._retire("the decoder was removed")
-
-    def _on_collect(self, folder: str, paradigm: Message) -> None:
-        lead_in = self._history.last(_LEAD_IN_SECONDS)
-        self._collections.begin(Path(folder), parse_paradigm(paradigm), self._info, lead_in)
-
-    def _on_traces(self, on: bool) -> None:
-        self._traces = (self._traces or Traces(self._info)) if on else None
-
-    def _on_outlet(self, name: str | None, source_id: str) -> None:
-        self._outlet = MarkerOutlet(name, source_id) if name else None

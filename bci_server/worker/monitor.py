@@ -4,6 +4,7 @@ from dataclasses import asdict
 from math import isnan
 
 import numpy as np
+import orjson
 
 from bci_server.core.electrodes import flatten, positions
 from bci_server.core.signal import Chunk, SignalInfo
@@ -12,13 +13,13 @@ from bci_server.dsp.filters import Band, FilterBank
 from bci_server.dsp.quality import assess
 from bci_server.dsp.resample import Resampler
 from bci_server.pipeline.wiring import reference_for
-from bci_server.runtime.link import Message
+from bci_server.runtime.messages import JsonObject, Quality, Signal
 
 QUALITY_SECONDS = 0.5
 _DISPLAY_RATE = 250.0
 
 
-def describe_channels(info: SignalInfo) -> list[Message]:
+def describe_channels(info: SignalInfo) -> list[JsonObject]:
     places = flatten(positions(info.names)).round(3).tolist()
     return [
         asdict(channel) | {"position": place if channel.type == "eeg" and not isnan(place[0]) else None}
@@ -26,18 +27,14 @@ def describe_channels(info: SignalInfo) -> list[Message]:
     ]
 
 
-def quality_message(info: SignalInfo, chunks: list[Chunk]) -> Message | None:
+def quality_of(info: SignalInfo, chunks: list[Chunk]) -> Quality | None:
     count = sum(len(chunk.times) for chunk in chunks)
     if count < max(0.8 * QUALITY_SECONDS * info.sample_rate, 8):
         return None
     stride = max(int(info.sample_rate // _DISPLAY_RATE), 1)
     samples = np.concatenate([chunk.samples for chunk in chunks])[-round(QUALITY_SECONDS * info.sample_rate) :: stride]
     found = assess(samples, info.sample_rate / stride, rereference=info.unreferenced)
-    return {
-        "type": "quality",
-        "time": float(chunks[-1].times[-1]),
-        "channels": dict(zip(info.names, found, strict=True)),
-    }
+    return Quality(float(chunks[-1].times[-1]), dict(zip(info.names, found, strict=True)))
 
 
 class Traces:
@@ -56,7 +53,7 @@ class Traces:
     def add(self, chunk: Chunk) -> None:
         self._waiting.append(chunk)
 
-    def message(self) -> Message | None:
+    def report(self) -> Signal | None:
         """What has been added since the last one: after a backlog, its last second."""
         chunks, self._waiting = self._waiting, []
         if not chunks:
@@ -70,10 +67,5 @@ class Traces:
         shown = self._filter.feed(samples)[:, 0]
         if self._rereference:
             shown = shown - np.median(shown, axis=1, keepdims=True)
-        return {
-            "type": "signal",
-            "time": float(times[-1]),
-            "sample_rate": self._rate,
-            "channels": self._names,
-            "samples": np.ascontiguousarray(shown.T.round(2)),
-        }
+        text = orjson.dumps(np.ascontiguousarray(shown.T.round(2)), option=orjson.OPT_SERIALIZE_NUMPY)
+        return Signal(float(times[-1]), self._rate, self._names, text)

@@ -1,0 +1,217 @@
+"""Every message between the server and its children. The server sends orders, and a child sends reports.
+
+To add one, write its class and put it in its union. mypy then names each `match` that must handle it.
+"""
+
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from bci_server.core.errors import BciError, error_named
+from bci_server.core.events import Decision, Mode, Prediction
+from bci_server.storage.calibrations import RecordingEntry
+
+JsonObject = dict[str, Any]
+
+
+class Message(Struct, frozen=True, tag=True):
+    pass
+
+
+class Failure(Message, frozen=True):
+    """A `BciError` on its way to another process."""
+
+    kind: str
+    detail: str
+
+    @classmethod
+    def of(cls, error: BciError) -> "Failure":
+        return cls(type(error).__name__, str(error).encode(errors="replace").decode())
+
+    def error(self) -> BciError:
+        return error_named(self.kind, self.detail)
+
+
+# To a headset's process.
+
+
+class Request(Message, frozen=True, kw_only=True):
+    number: int | None = None  # set by the supervisor if it waits for a `Reply`
+
+
+class Stop(Request, frozen=True):
+    """Any child may get this one, and does when the server has gone."""
+
+
+class Mark(Request, frozen=True):
+    text: str
+    time: float
+
+
+class StartDecoding(Request, frozen=True):
+    model_path: str
+    mode: Mode
+    hop_seconds: float
+    resuming: bool = False  # keep the model even if it does not fit, since the right channels may come back
+
+
+class EndDecoding(Request, frozen=True):
+    pass
+
+
+class StartCollecting(Request, frozen=True):
+    folder: str
+    paradigm: JsonObject
+
+
+class EndCollecting(Request, frozen=True):
+    """Answered when every trial is on the disk."""
+
+    calibration: str
+
+
+class SendTraces(Request, frozen=True):
+    on: bool
+
+
+class PublishDecisions(Request, frozen=True):
+    outlet: str | None
+    source_id: str
+
+
+Order = Stop | Mark | StartDecoding | EndDecoding | StartCollecting | EndCollecting | SendTraces | PublishDecisions
+
+
+# From a headset's process.
+
+
+class Reply(Message, frozen=True):
+    number: int
+    failure: Failure | None = None
+    result: Any = None
+
+
+class Refused(Message, frozen=True):
+    """The stream could not be connected."""
+
+    failure: Failure
+
+
+class Connected(Message, frozen=True):
+    """Sent again if the stream comes back with other channels."""
+
+    sample_rate: float
+    channels: list[JsonObject]
+    amplifier: str | None
+    source_id: str
+    markers: str | None
+    notes: list[str]
+
+
+class StreamChanged(Message, frozen=True):
+    state: str
+    detail: str
+
+
+class Stamps(NamedTuple):
+    """When each stage was done with a chunk."""
+
+    received: float
+    filtered: float
+    decoded: float
+
+
+class Predicted(Message, frozen=True):
+    event: Prediction
+    stamps: Stamps
+
+
+class Decided(Message, frozen=True):
+    event: Decision
+    stamps: Stamps
+
+
+class Pulse(Message, frozen=True):
+    """Samples are still arriving, which the drive gate must know."""
+
+    received: float
+
+
+class Tally(Message, frozen=True):
+    """Sent every second, so that it also shows that the process is not frozen."""
+
+    counters: dict[str, int]
+    markers: str | None
+    notes: list[str]
+
+
+class Quality(Message, frozen=True):
+    time: float
+    channels: dict[str, JsonObject]
+
+
+class Signal(Message, frozen=True):
+    time: float
+    sample_rate: float
+    channels: list[str]
+    samples: bytes  # as JSON, so that the server need not touch each number
+
+
+class DecoderResumed(Message, frozen=True):
+    problem: str | None
+
+
+class Collected(Message, frozen=True):
+    calibration: str
+    entry: RecordingEntry
+
+
+class CollectingFailed(Message, frozen=True):
+    calibration: str
+    detail: str
+
+
+Report = (
+    Predicted
+    | Decided
+    | Pulse
+    | Reply
+    | Refused
+    | Connected
+    | StreamChanged
+    | Tally
+    | Quality
+    | Signal
+    | DecoderResumed
+    | Collected
+    | CollectingFailed
+)
+
+
+# From a job's process. What it is to do is in `jobs/orders.py`.
+
+
+class Progressed(Message, frozen=True):
+    share: float
+    stage: str
+
+
+class Finished(Message, frozen=True):
+    result: Any = None
+
+
+JobReport = Progressed | Finished | Failure
+
+
+# To and from the demo's simulated person.
+
+
+class Attend(Message, frozen=True):
+    paradigm: JsonObject
+    label: str | None
+    onset: float
+    seconds: float | None
+
+
+SimulatorOrder = Stop | Attend
+SimulatorReport = Finished | Failure
