@@ -7,13 +7,14 @@ from fastapi import APIRouter
 from bci_server.acquisition.lsl import clock
 from bci_server.api.schemas import DecoderRequest, EngineOf, HeadsetView, MarkerRequest, OutletRequest
 from bci_server.runtime.settings import HeadsetSettings
+from bci_server.storage.headsets import DecoderEntry
 
 router = APIRouter(prefix="/v1/headsets", tags=["headsets"])
 
 
 @router.post("", status_code=201, response_model=HeadsetView)
 async def connect_headset(settings: HeadsetSettings, engine: EngineOf) -> Any:
-    """Connect to an LSL stream, in a process of its own."""
+    """Connect to an LSL stream, in a process of its own. This replaces a restored headset of the same id or stream."""
     return (await engine.connect(settings)).describe()
 
 
@@ -36,7 +37,7 @@ async def disconnect_headset(id: str, engine: EngineOf) -> None:
 async def set_decoder(id: str, request: DecoderRequest, engine: EngineOf) -> Any:
     """Run a model, in place of any other and with no gap in the stream. This disarms the drive."""
     headset = engine.headset(id)
-    await headset.set_decoder(engine.choice(request.model, request.mode, request.hop_seconds))
+    await headset.set_decoder(DecoderEntry(request.model, request.mode, request.hop_seconds))
     return headset.describe()
 
 

@@ -126,6 +126,7 @@ class HeadsetView(_Open):
     decoder: dict[str, Any] | None
     outlet: str | None
     armed: bool
+    restored: bool = Field(description="Whether a restart brought it back. Connecting it again replaces it.")
 
 
 class CalibrationView(_Open):

@@ -65,7 +65,7 @@ def serve(settings: Settings, ready: Callable[[str], None], make_demo: Callable[
     configure_logging(settings.log_level, settings.log_format)
     configure_lsl(settings.lsl_scope, settings.lsl_peers)
     _check_tls(settings)
-    engine = Engine(settings)
+    engine = Engine(settings, remembers=make_demo is None)
     try:
         with _listen(settings) as listener:
             demo = make_demo(engine) if make_demo else None

@@ -3,6 +3,8 @@
 import asyncio
 import logging
 from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ from bci_server.storage.models import ModelShelf
 log = logging.getLogger(__name__)
 
 _INTERRUPTED = "The server stopped during training. Every trial is kept: train again."
+_CANCELLED = "Training was cancelled. Every trial is kept: train again when you like."
 _LAST_TRIAL_SECONDS = 1.0
 
 
@@ -42,7 +45,9 @@ class Calibration:
         self._headset: Headset | None = None
         self._training: asyncio.Task[None] | None = None
         self._progress, self._stage = float(entry.state == "done"), ""
-        self._changing = asyncio.Lock()
+        self._job: asyncio.Task[JsonObject] | None = None
+        self._why_cancelled = _INTERRUPTED
+        self._changing, self._is_deleted = asyncio.Lock(), False
         if entry.state == "training":
             entry.state, entry.error = "failed", _INTERRUPTED
 
@@ -62,24 +67,35 @@ class Calibration:
             "recordings": [asdict(recording) for recording in self._recordings.values()],
         }
 
-    async def collect_from(self, headset: Headset) -> None:
+    @asynccontextmanager
+    async def _change(self) -> AsyncIterator[None]:
+        """Changes come one at a time, each whole, and none after the deletion."""
         async with self._changing:
+            if self._is_deleted:
+                raise NotFound(f"Calibration '{self.id}' was deleted meanwhile. Start one with POST /v1/calibrations.")
+            yield
+
+    async def collect_from(self, headset: Headset) -> None:
+        async with self._change():
             self._refuse_while_training()
             await self._detach()
-            order = StartCollecting(str(self.folder), self.entry.paradigm)
-            await headset.collect(self.id, Collection(order, self._collected, self._collecting_failed, self._detached))
-            self._headset = headset
-            await self._enter("collecting")
+            await self._attach(headset)
+
+    async def _attach(self, headset: Headset) -> None:
+        order = StartCollecting(str(self.folder), self.entry.paradigm)
+        await headset.collect(self.id, Collection(order, self._collected, self._collecting_failed, self._detached))
+        self._headset = headset
+        await self._enter("collecting")
 
     async def pause(self) -> None:
-        async with self._changing:
+        async with self._change():
             await self._detach()
 
     async def add_upload(self, staged: Path, entry: RecordingEntry) -> None:
         """Take over a folder whose `files` have been uploaded."""
         self._refuse_while_training()
         examined = await self._jobs.run(ExamineUpload(staged, entry, self.paradigm))
-        async with self._changing:
+        async with self._change():
             self._refuse_while_training()
             with writing("the upload"):
                 staged.rename(self.folder / entry.id)
@@ -102,19 +118,23 @@ class Calibration:
 
     async def delete_recording(self, recording_id: str) -> None:
         """Collection goes on, into a new file."""
-        async with self._changing:
+        async with self._change():
             self._refuse_while_training()
             self.recording(recording_id)
             headset = self._headset
             await self._detach()
             await asyncio.to_thread(self._data.remove, self.folder / recording_id)
             del self._recordings[recording_id]
-        if headset:
-            await self.collect_from(headset)
+            try:
+                if headset:
+                    await self._attach(headset)
+            except BciError as error:  # the recording is deleted all the same
+                self._collecting_failed(str(error))
 
     async def delete(self) -> None:
-        async with self._changing:
-            await self.cancel()
+        async with self._change():
+            self._is_deleted = True
+            await self._cancel(_CANCELLED)
             await self._detach()
             await asyncio.to_thread(self._data.remove, self.folder)
 
@@ -122,27 +142,33 @@ class Calibration:
         self, decoder: str, window_seconds: float | None, options: dict[str, Any], start_from: str | None
     ) -> None:
         """What can be refused at once is, and collection then goes on."""
-        async with self._changing:
+        async with self._change():
             self._refuse_while_training()
-            earlier = self._shelf.path(start_from) if start_from else None
-            plan = PlanTraining(self.paradigm, decoder, window_seconds, options)
-            await self._require_trials(decoder, await self._jobs.run(plan))
-            await self._detach()
-            await self._enter("training")
-            self._stage = "waiting for a free core"
-            self._training = asyncio.create_task(self._train(plan, earlier))
+            with ExitStack() as held:
+                reader = f"the training of calibration {self.id}"
+                earlier = held.enter_context(self._shelf.reading(start_from, reader)) if start_from else None
+                plan = PlanTraining(self.paradigm, decoder, window_seconds, options)
+                await self._require_trials(decoder, await self._jobs.run(plan))
+                await self._detach()
+                await self._enter("training")
+                self._stage = "waiting for a free core"
+                order = Train(plan, self._sources(), earlier, self.entry.user, self._data.scratch())
+                self._job = asyncio.create_task(self._jobs.run(order, self._progressed))
+                self._training = asyncio.create_task(self._conclude(self._job, order.out, held.pop_all()))
 
-    async def cancel(
-        self, why: str = "Training was cancelled. Every trial is kept: train again when you like."
-    ) -> None:
-        if (training := self._training) and not training.done():
-            training.cancel()
-            await asyncio.wait([training])
-            if self.entry.state == "training":
-                await self._enter("failed", why)
+    async def cancel(self) -> None:
+        async with self._change():
+            await self._cancel(_CANCELLED)
 
     async def close(self) -> None:
-        await self.cancel(_INTERRUPTED)
+        await self._cancel(_INTERRUPTED)
+
+    async def _cancel(self, why: str) -> None:
+        """Only the job is cancelled: a training whose model is already being stored ends as done."""
+        if self._job and self._training:
+            self._why_cancelled = why
+            self._job.cancel()
+            await asyncio.wait([self._training])
 
     async def _require_trials(self, decoder: str, needed: int) -> None:
         for _ in range(20):
@@ -152,18 +178,21 @@ class Calibration:
         ignored = sum((Counter(each.ignored_markers) for each in self._recordings.values()), Counter[str]())
         require_trials(decoder, needed, self.paradigm, self.trials, ignored)
 
-    async def _train(self, plan: PlanTraining, start_from: Path | None) -> None:
-        def progress(share: float, stage: str) -> None:
-            self._progress, self._stage = max(self._progress, min(share, 0.99)), stage
-
+    def _sources(self) -> list[tuple[Path, RecordingEntry]]:
         recordings = list(self._recordings.values())
         # A recording with no trial serves only a decoder that needs none, which takes its channels from it.
         useful = [each for each in recordings if each.trials] or recordings[-1:]
-        sources = [(files_of(self.folder, each.id) / name, each) for each in useful for name in each.main_files]
-        out, model = self._data.scratch(), new_id()
+        return [(files_of(self.folder, each.id) / name, each) for each in useful for name in each.main_files]
+
+    def _progressed(self, share: float, stage: str) -> None:
+        self._progress, self._stage = max(self._progress, min(share, 0.99)), stage
+
+    async def _conclude(self, job: asyncio.Task[JsonObject], out: Path, held: ExitStack) -> None:
         try:
-            summary = await self._jobs.run(Train(plan, sources, start_from, self.entry.user, out), progress)
-            self._shelf.adopt(model, out, summary)
+            with held:
+                self._shelf.adopt(model := new_id(), out, await job)
+        except asyncio.CancelledError:
+            await self._enter("failed", self._why_cancelled)
         except BciError as error:
             await self._enter("failed", str(error))
         else:
@@ -173,11 +202,13 @@ class Calibration:
             out.unlink(missing_ok=True)
 
     async def _enter(self, state: State, error: str | None = None) -> None:
-        entry = replace(self.entry, state=state, error=error)
+        entry, earlier = replace(self.entry, state=state, error=error), self.entry.error
         try:
             await asyncio.to_thread(entry.save, self.folder)
         except StorageError as problem:
             entry.error = error or str(problem)
+        if self.entry.error is not earlier:  # recording failed while we wrote
+            entry.error = self.entry.error
         self.entry, self._progress, self._stage = entry, float(state == "done"), ""
         log.info("Calibration %s", state, extra={"calibration": self.id, "detail": entry.error})
 

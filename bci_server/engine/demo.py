@@ -22,6 +22,7 @@ from bci_server.runtime.messages import Attend, Failure, Finished, JsonObject, S
 from bci_server.runtime.processes import Child
 from bci_server.runtime.settings import HeadsetSettings
 from bci_server.simulation.examples import EXAMPLES, example_path
+from bci_server.storage.headsets import DecoderEntry
 
 HEADSET = "demo"
 _SPELLER = "speller-40"
@@ -81,7 +82,7 @@ class Demo:
         self._autopilot = self._cue = None
 
     async def start_autopilot(self) -> None:
-        await self._engine.headset(HEADSET).set_decoder(self._engine.choice(self._models[_SPELLER], "early", 0.1))
+        await self._engine.headset(HEADSET).set_decoder(DecoderEntry(self._models[_SPELLER], "early", 0.1))
         self.stop_autopilot()
         self._autopilot = asyncio.create_task(self._spell())
 

@@ -3,16 +3,18 @@
 import asyncio
 import logging
 import shutil
+from collections.abc import Set
+from dataclasses import replace
 from hashlib import file_digest
 from pathlib import Path
 from typing import Any
 
 from bci_server.control.drive import DriveLimits, Speed
 from bci_server.core.errors import BciError, Conflict, LimitExceeded, ModelError, NotFound, listing
-from bci_server.core.events import Mode
 from bci_server.core.paradigm import Paradigm
 from bci_server.engine.calibration import Calibration
-from bci_server.engine.headset import DecoderChoice, Headset
+from bci_server.engine.headset import Headset, Services
+from bci_server.engine.restore import Remembered, is_same_stream, read_remembered, take_predecessor
 from bci_server.jobs.orders import CheckModel, Job, Result
 from bci_server.jobs.pool import Jobs
 from bci_server.runtime.messages import JsonObject
@@ -21,6 +23,7 @@ from bci_server.runtime.settings import HeadsetSettings, Settings, StartupHeadse
 from bci_server.storage.calibrations import CalibrationEntry, read_calibration
 from bci_server.storage.data_dir import DataDirectory
 from bci_server.storage.files import ID_PATTERN, new_id, writing
+from bci_server.storage.headsets import DecoderEntry, HeadsetEntry
 from bci_server.storage.models import ModelShelf
 
 log = logging.getLogger(__name__)
@@ -29,8 +32,9 @@ MOST_HEADSETS = 64
 
 
 class Engine:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, remembers: bool = True) -> None:
+        """One that `remembers` keeps its headsets in the data directory, and starts with those that it finds there."""
+        self.settings, self._remembers = settings, remembers
         self.data = DataDirectory(settings.data_dir)
         self.launcher = Launcher(settings)
         self.jobs = Jobs(self.launcher, lambda: any(headset.decoder for headset in self.headsets.values()))
@@ -39,7 +43,8 @@ class Engine:
         self.calibrations: dict[str, Calibration] = {}
         self._connecting: set[str] = set()
         self._answers: dict[Job[Any], Any] = {}
-        self._limits = DriveLimits(Speed(settings.max_linear, settings.max_angular), settings.ramp_seconds)
+        limits = DriveLimits(Speed(settings.max_linear, settings.max_angular), settings.ramp_seconds)
+        self._services = Services(self.launcher, limits, self.models, self.data)
         found = []
         for folder in (each for each in self.data.calibrations.iterdir() if ID_PATTERN.fullmatch(each.name)):
             try:
@@ -49,19 +54,43 @@ class Engine:
         self.calibrations = {each.id: each for each in sorted(found, key=lambda each: each.entry.created)}
 
     async def start(self) -> None:
-        """Bring up the headsets that the settings name. Each waits for its stream for as long as it takes."""
+        """Bring up the headsets of the settings file, then those of the last run. Each waits for its stream."""
+        remembered = read_remembered(self.data.headsets) if self._remembers else []
+        named = {wanted.id for wanted in self.settings.headsets}
         for wanted in self.settings.headsets:
-            await self.bring_up(wanted)
+            await self._bring_up(wanted, take_predecessor(wanted, remembered, named))
+        for each in reversed(remembered):
+            if each.entry.from_settings_file or each.entry.id in named or len(self.headsets) >= MOST_HEADSETS:
+                self.data.remove(each.folder)
+                continue
+            if twin := self.headsets.get(each.entry.id):  # a kill came while one replaced the other
+                await twin.forget()
+            self.headsets[each.entry.id] = Headset(self._runnable(each.entry), each.folder, self._services, True)
+        for headset in self.headsets.values():
+            await headset.start(wait_for_stream=True)
 
-    async def bring_up(self, wanted: StartupHeadset) -> Headset:
-        headset = self._new_headset(wanted)
+    async def _bring_up(self, wanted: StartupHeadset, earlier: Remembered | None) -> None:
+        """What the settings leave open stays as it was, and the same model keeps what it has learned."""
+        self._require_room(wanted.id)
+        entry = self._runnable(earlier.entry) if earlier else HeadsetEntry(new_id(), {})
+        entry = replace(entry, id=wanted.id or entry.id, settings=wanted.connection(), from_settings_file=True)
         if wanted.model:
             is_file = wanted.model.lower().endswith(".bci")
-            model = await self.import_file(Path(wanted.model)) if is_file else wanted.model
-            headset.decoder = self.choice(model, wanted.mode, wanted.hop_seconds)
+            model = await self.import_file(Path(wanted.model)) if is_file else self.models.describe(wanted.model)["id"]
+            if (choice := DecoderEntry(model, wanted.mode, wanted.hop_seconds)) != entry.decoder:
+                entry.decoder, entry.extras = choice, {}
+        headset = Headset(entry, earlier.folder if earlier else self._new_folder(), self._services)
         self.headsets[headset.id] = headset
-        await headset.start(wait_for_stream=True)
-        return headset
+        await headset.remember()
+
+    def _runnable(self, entry: HeadsetEntry) -> HeadsetEntry:
+        if entry.decoder is None or entry.decoder.model in self.models:
+            return entry
+        log.warning("The headset's model is gone", extra={"headset": entry.id, "model": entry.decoder.model})
+        return replace(entry, decoder=None)
+
+    def _new_folder(self) -> Path | None:
+        return self.data.headsets / new_id() if self._remembers else None  # no id is a safe name on every system
 
     def stop_drives(self, reason: str) -> None:
         for headset in self.headsets.values():
@@ -91,31 +120,42 @@ class Engine:
         return self.headsets[headset_id]
 
     async def connect(self, settings: HeadsetSettings) -> Headset:
-        headset = self._new_headset(settings)
+        """Once connected, it replaces each restored headset of the same id or stream."""
+        self._require_room(settings.id, leaving={each.id for each in self._replaced_by(settings)})
+        entry = HeadsetEntry(settings.id or new_id(), settings.connection())
+        headset = Headset(entry, self._new_folder(), self._services)
         self._connecting.add(headset.id)
         try:
             await headset.start()
+            await headset.remember()
         except BaseException:
             await headset.close("it could not connect")
             raise
         finally:
             self._connecting.discard(headset.id)
+        found = settings.model_copy(update={"source_id": headset.describe()["source_id"]})
+        replaced = [self.headsets.pop(each.id) for each in self._replaced_by(found)]
         self.headsets[headset.id] = headset
+        await asyncio.gather(*(self._end(each, "the headset was connected again") for each in replaced))
         return headset
 
-    def _new_headset(self, settings: HeadsetSettings) -> Headset:
-        taken = self.headsets.keys() | self._connecting
-        if settings.id in taken:
-            raise Conflict(f"There is a headset '{settings.id}' already. Delete it, or choose another id.")
+    def _replaced_by(self, new: HeadsetSettings) -> list[Headset]:
+        restored = (each for each in self.headsets.values() if each.restored)
+        return [each for each in restored if each.id == new.id or is_same_stream(each.settings, new)]
+
+    def _require_room(self, headset_id: str | None, leaving: Set[str] = frozenset()) -> None:
+        taken = (self.headsets.keys() - leaving) | self._connecting
+        if headset_id in taken:
+            raise Conflict(f"There is a headset '{headset_id}' already. Delete it, or choose another id.")
         if len(taken) >= MOST_HEADSETS:
             raise LimitExceeded(f"{MOST_HEADSETS} headsets are connected, which is the limit. Start another server.")
-        return Headset(settings.id or new_id(), settings, self.launcher, self._limits)
 
     async def disconnect(self, headset_id: str) -> None:
-        await self.headsets.pop(self.headset(headset_id).id).close("the headset was disconnected")
+        await self._end(self.headsets.pop(self.headset(headset_id).id), "the headset was disconnected")
 
-    def choice(self, model: str, mode: Mode, hop_seconds: float) -> DecoderChoice:
-        return DecoderChoice(self.models.describe(model), self.models.path(model), mode, hop_seconds)
+    async def _end(self, headset: Headset, reason: str) -> None:
+        await headset.close(reason)
+        await headset.forget()
 
     def calibration(self, calibration_id: str) -> Calibration:
         if calibration_id not in self.calibrations:
@@ -164,7 +204,7 @@ class Engine:
         return model_id
 
     def delete_model(self, model_id: str) -> None:
-        users = [each.id for each in self.headsets.values() if each.decoder and each.decoder.model["id"] == model_id]
+        users = [each.id for each in self.headsets.values() if each.decoder and each.decoder.model == model_id]
         if users:
             raise Conflict(f"Headset {listing(users)} runs this model. Remove or change its decoder first.")
         self.models.delete(model_id)

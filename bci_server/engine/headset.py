@@ -4,7 +4,8 @@ import asyncio
 import logging
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import assert_never
@@ -14,8 +15,8 @@ from msgspec.structs import asdict
 
 from bci_server.acquisition.source import SourceSettings
 from bci_server.control.drive import DriveLimits, Steering
-from bci_server.core.errors import BciError, Conflict, LimitExceeded
-from bci_server.core.events import Mode, Prediction
+from bci_server.core.errors import BciError, Conflict, LimitExceeded, StorageError
+from bci_server.core.events import Prediction
 from bci_server.core.signal import parse_reference
 from bci_server.engine.drive import Drive
 from bci_server.engine.fanout import Fanout, event_message
@@ -25,29 +26,23 @@ from bci_server.runtime.messages import JsonObject
 from bci_server.runtime.processes import Launcher
 from bci_server.runtime.settings import HeadsetSettings
 from bci_server.storage.calibrations import RecordingEntry
+from bci_server.storage.data_dir import DataDirectory
+from bci_server.storage.headsets import DecoderEntry, HeadsetEntry
+from bci_server.storage.models import ModelShelf
 
 log = logging.getLogger(__name__)
 
 _MOST_COLLECTIONS = 8
 
 
-@dataclass
-class DecoderChoice:
-    model: JsonObject  # as the shelf describes it
-    path: Path
-    mode: Mode
-    hop_seconds: float
-    error: str | None = None
+@dataclass(frozen=True)
+class Services:
+    """What all headsets share."""
 
-    def order(self, resuming: bool = False) -> m.StartDecoding:
-        return m.StartDecoding(str(self.path), self.mode, self.hop_seconds, resuming)
-
-    @property
-    def steering(self) -> Steering:
-        classes = self.model["paradigm"]["classes"]
-        idle = next((each["label"] for each in classes if each.get("idle")), None)
-        labels = tuple(each["label"] for each in classes)
-        return Steering(labels, idle, self.mode == "continuous", self.hop_seconds, self.model["window_seconds"])
+    launcher: Launcher
+    limits: DriveLimits
+    models: ModelShelf
+    data: DataDirectory
 
 
 @dataclass
@@ -61,23 +56,27 @@ class Collection:
 
 
 class Headset:
-    def __init__(self, headset_id: str, settings: HeadsetSettings, launcher: Launcher, limits: DriveLimits) -> None:
-        self.id, self.settings = headset_id, settings
+    def __init__(self, entry: HeadsetEntry, folder: Path | None, services: Services, restored: bool = False) -> None:
+        """`entry` is all that it should be doing. It is kept in `folder`, if there is one, for the next start."""
+        self.entry, self.id, self.restored = entry, entry.id, restored
+        self.settings = settings = HeadsetSettings.model_validate(entry.settings)
+        self._folder, self._services = folder, services
         self.state, self.detail = "connecting", ""
-        self.decoder: DecoderChoice | None = None
-        self.drive = Drive(headset_id, limits)
+        self._decoder_problem: str | None = None
+        self.drive = Drive(self.id, services.limits)
         self.fanout = Fanout(lambda: self.state, self._order_traces)
         source = SourceSettings(
             **settings.model_dump(include={"stream", "markers", "source_id", "montage", "marker_offset_ms"}),
             reference=parse_reference(settings.reference),
         )
-        self._worker = Supervisor(launcher, source, self._receive, self._worker_died, self._restore)
+        self._worker = Supervisor(services.launcher, source, self._receive, self._worker_died, self._restore)
         self._facts: JsonObject = {"sample_rate": None, "channels": [], "amplifier": None, "notes": [], "quality": {}}
         self._own_counters = Counter(dict.fromkeys(("predictions", "decisions", "unusable"), 0))
         self._worker_counters: Counter[str] = Counter()
         self._collections: dict[str, Collection] = {}
-        self._outlet: str | None = None
-        self._changing = asyncio.Lock()
+        self._changing, self._writing = asyncio.Lock(), asyncio.Lock()
+        self._is_swapping = False
+        self._closing: asyncio.Event | None = None
         self._seq = 0
         self._after_clients = asyncio.get_running_loop().call_soon
 
@@ -85,12 +84,34 @@ class Headset:
         await self._worker.start(wait_for_stream)
 
     async def close(self, reason: str) -> None:
+        self._closing = closed = asyncio.Event()
         self.drive.close(reason)
         await self._worker.stop()
         self._set_state("lost", reason)
         self.fanout.close()
         for collection in self._collections.values():
             collection.detached()
+        self._collections.clear()
+        closed.set()
+
+    async def remember(self) -> None:
+        """Call after each change to `entry`. A full disk costs only the restoring, so it is merely reported."""
+        async with self._writing:
+            try:
+                if self._folder:
+                    await asyncio.to_thread(deepcopy(self.entry).save, self._folder)
+            except StorageError as error:
+                self._warn(f"A restart will not bring this headset back as it is now. {error}")
+
+    async def forget(self) -> None:
+        async with self._writing:
+            folder, self._folder = self._folder, None
+            if folder and folder.exists():
+                await asyncio.to_thread(self._services.data.remove, folder)
+
+    @property
+    def decoder(self) -> DecoderEntry | None:
+        return self.entry.decoder
 
     @property
     def counters(self) -> dict[str, int]:
@@ -104,7 +125,7 @@ class Headset:
 
     def describe(self) -> JsonObject:
         choice = self.decoder
-        decoder = choice and {"model": choice.model["id"], "mode": choice.mode, "hop_seconds": choice.hop_seconds}
+        decoder = choice and {"model": choice.model, "mode": choice.mode, "hop_seconds": choice.hop_seconds}
         return {
             **self.settings.model_dump(include=set(HeadsetSettings.model_fields)),
             "id": self.id,
@@ -113,26 +134,32 @@ class Headset:
             **self._facts,
             "counters": self.counters,
             "latency_ms": self.fanout.latency.percentiles(),
-            "decoder": decoder and choice and decoder | {"error": choice.error},
+            "decoder": decoder and choice and decoder | {"error": self._decoder_problem},
             "calibrations": list(self._collections),
-            "outlet": self._outlet,
+            "outlet": self.entry.outlet,
+            "restored": self.restored,
             "clients": len(self.fanout),
             "armed": self.drive.armed,
             "pid": self._worker.pid,
         }
 
-    async def set_decoder(self, choice: DecoderChoice | None) -> None:
+    async def set_decoder(self, choice: DecoderEntry | None) -> None:
         """If the new one is refused, the old one runs on. The drive is disarmed either way."""
-        async with self._changing:
-            self.drive.steer_by(None)
-            try:
-                if choice:
-                    await self._worker.request(choice.order())
-                elif self._worker.is_ready:
-                    await self._worker.request(m.EndDecoding())
-                self.decoder = choice
-            finally:
-                self._steer()
+        with self._services.models.reading(choice.model, f"headset {self.id}") if choice else nullcontext():
+            async with self._changing:
+                self.drive.steer_by(None)
+                self._is_swapping = True
+                try:
+                    await self._order(self._start_decoding(choice) if choice else m.EndDecoding(), ends_work=not choice)
+                    self.entry.decoder = choice
+                finally:
+                    self._is_swapping = False
+                    self._steer()
+                await self.remember()
+
+    def _start_decoding(self, choice: DecoderEntry, resuming: bool = False) -> m.StartDecoding:
+        path = self._services.models.path(choice.model)
+        return m.StartDecoding(str(path), choice.mode, choice.hop_seconds, resuming)
 
     async def mark(self, text: str, time: float) -> None:
         await self._worker.request(self._marker(text, time))
@@ -145,8 +172,14 @@ class Headset:
         return m.Mark(text, time - self.settings.marker_offset_ms / 1000)
 
     async def publish_decisions(self, name: str | None) -> None:
-        await self._worker.request(m.PublishDecisions(name, f"bci-server-{self.id}"))
-        self._outlet = name
+        await self._order(m.PublishDecisions(name, f"bci-server-{self.id}"), ends_work=name is None)
+        self.entry.outlet = name
+        await self.remember()
+
+    async def _order(self, order: m.Order, ends_work: bool) -> None:
+        """Work can always be ended, since a process that is not running does none."""
+        with suppress(Conflict) if ends_work else nullcontext():
+            await self._worker.request(order)
 
     async def collect(self, calibration: str, collection: Collection) -> None:
         if len(self._collections) >= _MOST_COLLECTIONS:
@@ -157,36 +190,38 @@ class Headset:
         try:
             await self._worker.request(collection.order)
         except BciError:
-            del self._collections[calibration]
+            self._collections.pop(calibration, None)
             raise
 
     async def end_collection(self, calibration: str) -> None:
         """Returns when every trial is on the disk and reported."""
-        with suppress(Conflict):  # a dead process has nothing left to write
-            await self._worker.request(m.EndCollecting(calibration))
+        await self._order(m.EndCollecting(calibration), ends_work=True)
+        if self._closing:
+            await self._closing.wait()
         self._collections.pop(calibration, None)
 
     def _steer(self) -> None:
-        self.drive.steer_by(self.decoder.steering if self.decoder and not self.decoder.error else None)
+        choice, models = self.decoder, self._services.models
+        if not choice or choice.model not in models or self._decoder_problem or self._is_swapping:
+            self.drive.steer_by(None)
+            return
+        model = models.describe(choice.model)
+        classes = model["paradigm"]["classes"]
+        idle = next((each["label"] for each in classes if each.get("idle")), None)
+        labels, continuous = tuple(each["label"] for each in classes), choice.mode == "continuous"
+        self.drive.steer_by(Steering(labels, idle, continuous, choice.hop_seconds, model["window_seconds"]))
 
     def _order_traces(self) -> None:
         self._worker.tell(m.SendTraces(self.fanout.wants("signal")))
 
-    async def _restore(self) -> None:
-        """Give a new process the work of the old one."""
+    def _restore(self) -> None:
+        """Give a new process its work. Nothing is awaited, so no request can come in between."""
         self._order_traces()
-        self._worker.tell(m.PublishDecisions(self._outlet, f"bci-server-{self.id}"))
-        for collection in list(self._collections.values()):
-            try:
-                await self._worker.request(collection.order)
-            except BciError as error:
-                collection.failed(str(error))
-        async with self._changing:
-            try:
-                if self.decoder:
-                    await self._worker.request(self.decoder.order(resuming=True))
-            except BciError as error:
-                self._decoder_resumed(str(error))
+        self._worker.tell(m.PublishDecisions(self.entry.outlet, f"bci-server-{self.id}"))
+        for collection in self._collections.values():
+            self._worker.tell(collection.order)
+        if self.decoder:
+            self._worker.tell(self._start_decoding(self.decoder, resuming=True))
 
     def _set_state(self, state: str, detail: str) -> None:
         if (state, detail) != (self.state, self.detail):
@@ -226,8 +261,8 @@ class Headset:
                 self.fanout.publish({"type": "quality", **asdict(report)})
             case m.Signal():
                 self.fanout.publish({"type": "signal", **asdict(report), "samples": orjson.Fragment(report.samples)})
-            case m.DecoderResumed():
-                self._decoder_resumed(report.problem)
+            case m.DecoderChanged():
+                self._decoder_changed(report.problem)
             case m.Collected():
                 if collection := self._collections.get(report.calibration):
                     collection.collected(report.entry)
@@ -258,9 +293,8 @@ class Headset:
         self._worker_counters = Counter()
         self._set_state("lost", "the headset's worker process died, and is being restarted")
 
-    def _decoder_resumed(self, problem: str | None) -> None:
-        if self.decoder:
-            self.decoder.error = problem
-            self._steer()
+    def _decoder_changed(self, problem: str | None) -> None:
+        self._decoder_problem = problem
+        self._steer()
         if problem:
             self._warn(f"Decoding has stopped. {problem}")

@@ -1,7 +1,7 @@
 """Keeps a headset's process alive, and carries requests to it."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from typing import Any
@@ -26,14 +26,15 @@ class Supervisor:
         settings: SourceSettings,
         receive: Callable[[Report], None],
         died: Callable[[], None],
-        restore: Callable[[], Awaitable[None]],
+        restore: Callable[[], None],
     ) -> None:
-        """`died` is called at each death, and `restore` whenever a new process has connected."""
+        """`died` is called at each death. `restore` tells a new process its work, ahead of any request."""
         self.restarts = 0
         self._launcher, self._settings, self._receive, self._restore = launcher, settings, receive, restore
         self._died = died
         self._child: Child[Order] | None = None
         self._connected = asyncio.Event()
+        self.is_ready = False
         self._refusal: Failure | None = None
         self._requests: dict[int, asyncio.Future[Reply]] = {}
         self._numbers = count()
@@ -44,15 +45,11 @@ class Supervisor:
     def pid(self) -> int | None:
         return self._child.pid if self._child else None
 
-    @property
-    def is_ready(self) -> bool:
-        return self._child is not None and self._connected.is_set()
-
     async def start(self, wait_for_stream: bool) -> None:
         """Without `wait_for_stream`, returns connected or raises why not."""
         if not wait_for_stream:
             await self._launch(keep_trying=False)
-            if not self._connected.is_set():
+            if not self.is_ready:
                 raise (
                     self._refusal.error()
                     if self._refusal
@@ -63,6 +60,7 @@ class Supervisor:
     async def stop(self) -> None:
         if self._watch:
             self._watch.cancel()
+        self.is_ready = False
         if child := self._child:
             child.link.send(Stop())
             await child.stop(patience=5.0 if self._connected.is_set() else 0.0)
@@ -105,6 +103,9 @@ class Supervisor:
         arguments = {"settings": self._settings, "keep_trying": keep_trying}
         self._child = await self._launcher.start("bci_server.worker.loop:run_worker", arguments, self._hear)
         await self._until(self._connected)
+        if self._connected.is_set():
+            self.is_ready = True
+            self._restore()
 
     async def _until(self, event: asyncio.Event | None = None) -> None:
         """Or until the process dies or freezes."""
@@ -125,25 +126,23 @@ class Supervisor:
     async def _keep_alive(self) -> None:
         pause = 0.0
         while True:
-            began, restoring = clock(), None
+            began = clock()
             with suppress(OSError, EOFError):  # no process could be had, which is one more death
                 if self._child is None:
                     await self._launch(keep_trying=True)
-                    restoring = asyncio.ensure_future(self._restore()) if self.is_ready else None
-                await self._until()
+                if self.is_ready:
+                    await self._until()
             self._died()
             self.restarts += 1
             child = self._child
             self._forget()
             if child:
                 await child.stop()
-            if restoring:
-                await restoring
             pause = min(2 * pause + 0.1, _LONGEST_PAUSE_SECONDS) if clock() - began < _LONGEST_PAUSE_SECONDS else 0.0
             await asyncio.sleep(pause)
 
     def _forget(self) -> None:
-        self._child = None
+        self._child, self.is_ready = None, False
         self._connected.clear()
         for number, waiting in self._requests.items():
             if not waiting.done():

@@ -157,7 +157,9 @@ class Signal(Message, frozen=True):
     samples: bytes  # as JSON, so that the server need not touch each number
 
 
-class DecoderResumed(Message, frozen=True):
+class DecoderChanged(Message, frozen=True):
+    """Sent when a decoder starts, and when it cannot go on."""
+
     problem: str | None
 
 
@@ -182,7 +184,7 @@ Report = (
     | Tally
     | Quality
     | Signal
-    | DecoderResumed
+    | DecoderChanged
     | Collected
     | CollectingFailed
 )

@@ -39,6 +39,10 @@ class HeadsetSettings(Strict):
     marker_offset_ms: float = Field(0.0, ge=-5000, le=5000, description="How far the markers lag the signal.")
     id: Id | None = Field(None, description="The headset's id, if you want to choose it.")
 
+    def connection(self) -> dict[str, Any]:
+        """The settings that were given for connecting, without those of a subclass."""
+        return self.model_dump(include=set(HeadsetSettings.model_fields), exclude_defaults=True)
+
 
 class StartupHeadset(HeadsetSettings):
     model: str | None = None  # an id in the data directory, or the path of a .bci file

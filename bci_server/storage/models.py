@@ -1,10 +1,12 @@
 """The models in the data directory."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bci_server.core.errors import BciError, NotFound, listing
+from bci_server.core.errors import BciError, Conflict, NotFound, listing
 from bci_server.storage.archive import read_manifest
 from bci_server.storage.files import ID_PATTERN, writing
 
@@ -15,6 +17,7 @@ class ModelShelf:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._summaries: dict[str, dict[str, Any]] = {}
+        self._readers: list[tuple[str, str]] = []
         for path in sorted(folder.glob("*.bci"), key=lambda path: path.lstat().st_mtime):
             try:
                 if ID_PATTERN.fullmatch(path.stem):
@@ -39,6 +42,16 @@ class ModelShelf:
             )
         return self._folder / f"{model_id}.bci"
 
+    @contextmanager
+    def reading(self, model_id: str, reader: str) -> Iterator[Path]:
+        """Its file, which cannot be deleted meanwhile."""
+        path = self.path(model_id)
+        self._readers.append((model_id, reader))
+        try:
+            yield path
+        finally:
+            self._readers.remove((model_id, reader))
+
     def adopt(self, model_id: str, checked: Path, summary: dict[str, Any]) -> None:
         """Move in a file that has been loaded once."""
         with writing("the model"):
@@ -46,6 +59,8 @@ class ModelShelf:
         self._summaries[model_id] = summary
 
     def delete(self, model_id: str) -> None:
+        if readers := {reader for read, reader in self._readers if read == model_id}:
+            raise Conflict(f"This model is being read by {listing(sorted(readers))}. Try again when that is done.")
         with writing("the models' folder"):
             self.path(model_id).unlink(missing_ok=True)
         del self._summaries[model_id]

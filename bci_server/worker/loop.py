@@ -175,7 +175,7 @@ class Worker:
             self._decoding = Decoding(model, self._info, mode, hop_seconds, self._history.last())
         except BciError as error:
             problem = str(error)
-        self._link.send(m.DecoderResumed(problem))
+        self._link.send(m.DecoderChanged(problem))
 
     def _retire(self, reason: str, successor: Decoding | None = None) -> None:
         """Trials in hand pass to the next decoder, if it takes trials."""
@@ -196,8 +196,13 @@ class Worker:
             result, failure = self._carry_out(order), None
         except BciError as error:
             result, failure = None, m.Failure.of(error)
-        if order.number is not None and result is not _ANSWERED_LATER:
-            self._link.send(m.Reply(order.number, failure, result))
+        if order.number is not None:
+            if result is not _ANSWERED_LATER:
+                self._link.send(m.Reply(order.number, failure, result))
+        elif failure and isinstance(order, m.StartCollecting):
+            self._link.send(m.CollectingFailed(Path(order.folder).name, failure.detail))
+        elif failure and isinstance(order, m.StartDecoding):
+            self._link.send(m.DecoderChanged(failure.detail))
 
     def _carry_out(self, order: m.Order) -> object:
         """What it returns is the result of the server's request."""
@@ -232,4 +237,5 @@ class Worker:
         else:
             self._retire("the model was changed", Decoding(model, self._info, mode, hop_seconds, self._history.last()))
             self._wanted = (model, mode, hop_seconds)
+            self._link.send(m.DecoderChanged(None))
         gc.freeze()
