@@ -12,6 +12,7 @@ from bci_server.core.channels import Channel
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording, Reference, SignalInfo
 from bci_server.library.arrays import InputError, checked_rate, microvolts_in, named_channels, real_array
+from bci_server.library.run_up import run_up
 from bci_server.library.sources import is_mne
 
 _BEFORE_SECONDS = 1.0  # for the filters to settle, and the decoder's lead
@@ -40,14 +41,14 @@ class Epochs:
     def laid_out(self, markers: Sequence[str], task_seconds: tuple[float, float], reference: Reference) -> Recording:
         """A recording with a gap between epochs, so that none is filtered with another's samples.
 
-        What the filters would have heard before an epoch is made up by mirroring it through its first sample, which
-        keeps the level and the slope. Only what follows a window's start is ever scored.
+        What the filters would have heard before an epoch is predicted from the epoch itself.
         """
         first = round((self.tmin or 0.0) * self.rate)
         before = max(first, 0) + ceil(_BEFORE_SECONDS * self.rate)
         after = ceil(_AFTER_SECONDS * self.rate)
         signal = self.signal[..., : ceil(task_seconds[1] * self.rate) - first + after]
-        padded = np.pad(signal, ((0, 0), (0, 0), (before, after)), "reflect", reflect_type="odd")
+        padded = np.array([np.hstack([run_up(each, before, self.rate), each]) for each in signal])
+        padded = np.pad(padded, ((0, 0), (0, 0), (0, after)), "reflect", reflect_type="odd")
         trials, channels, length = padded.shape
         starts = np.arange(trials) * (length + ceil(self.rate))
         return Recording(

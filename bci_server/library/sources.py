@@ -47,7 +47,9 @@ def read_recording(
     if _is_array_with_rate(source):
         if len(source) > 4 or sample_rate is not None or markers is not None:
             raise InputError("Give (array, sample_rate, markers), or the array alone with those two as keywords.")
-        source, sample_rate, markers, channels = [*source, *(markers, channels)[len(source) - 2 :]][:4]
+        markers = source[2] if len(source) > 2 else None
+        channels = source[3] if len(source) > 3 else channels
+        source, sample_rate = source[:2]
     if isinstance(source, np.ndarray):
         recording = _from_array(source, sample_rate, markers, channels, unit)
     elif any(each is not None for each in (sample_rate, markers, channels)) or unit != "auto":
