@@ -20,9 +20,14 @@ def set_speed(linear: float, angular: float) -> None:
 url, headset = sys.argv[1:]
 try:
     with Client(url) as client, client.headset(headset).drive(COMMANDS) as drive:
+        warning = None
         for state in drive:
-            # The client gives a disarmed state of its own once `valid_for_ms` passes without a message.
+            # The client gives only the newest message, drops one whose time has run out, and tells the gate which one
+            # we have seen. When no valid one comes, it gives a disarmed state of its own.
             set_speed(state.linear, state.angular)
+            if state.warning and state.warning != warning:
+                print(f"warning: {state.warning}")
+            warning = state.warning
             if not state.armed:
                 print(f"stopped: {state.reason}")
                 break  # arming again is a person's decision

@@ -92,14 +92,21 @@ class Arm(Strict):
     commands: dict[Name, Command] = Field(max_length=limits.CLASSES)
 
 
-class Bare(BaseModel):
-    type: Literal["heartbeat", "stop"]
+class Heartbeat(BaseModel):
+    type: Literal["heartbeat"]
+    seen: int | None = Field(None, ge=-(2**63), lt=2**63, strict=True)
+
+
+class Stop(BaseModel):
+    type: Literal["stop"]
 
 
 EVENTS_MESSAGE: TypeAdapter[SocketMarker | Ping] = TypeAdapter(
     Annotated[SocketMarker | Ping, Field(discriminator="type")]
 )
-DRIVE_MESSAGE: TypeAdapter[Arm | Bare] = TypeAdapter(Annotated[Arm | Bare, Field(discriminator="type")])
+DRIVE_MESSAGE: TypeAdapter[Arm | Heartbeat | Stop] = TypeAdapter(
+    Annotated[Arm | Heartbeat | Stop, Field(discriminator="type")]
+)
 
 
 class _Open(BaseModel):

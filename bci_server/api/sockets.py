@@ -12,11 +12,11 @@ from pydantic import ValidationError
 from bci_server.acquisition.lsl import clock
 from bci_server.api.guard import refuse_socket
 from bci_server.api.problems import explain, problem_for
-from bci_server.api.schemas import DRIVE_MESSAGE, EVENTS_MESSAGE, Arm, EngineOf, Ping
-from bci_server.control.drive import DriveState, Speed
+from bci_server.api.schemas import DRIVE_MESSAGE, EVENTS_MESSAGE, Arm, EngineOf, Heartbeat, Ping
+from bci_server.control.drive import Speed
 from bci_server.core import limits
 from bci_server.core.errors import BciError, Conflict, LimitExceeded
-from bci_server.engine.drive import Drive, drive_message
+from bci_server.engine.drive import Drive
 from bci_server.engine.fanout import DEFAULT_TOPICS, Outgoing, Subscriber
 from bci_server.engine.headset import Headset
 
@@ -84,7 +84,7 @@ async def drive(websocket: WebSocket, id: str, engine: EngineOf) -> None:
     if fault:
         with suppress(TimeoutError, *_GONE):
             async with asyncio.timeout(1):
-                await websocket.send_json(drive_message(DriveState(False, Speed(), fault, None)))
+                await websocket.send_json(gate.farewell(fault))
     await _close(websocket, fault)
 
 
@@ -102,8 +102,8 @@ async def _hear_controller(websocket: WebSocket, gate: Drive) -> None:
             continue
         if isinstance(message, Arm):
             gate.arm({label: Speed(each.linear, each.angular) for label, each in message.commands.items()})
-        elif message.type == "heartbeat":
-            gate.heartbeat()
+        elif isinstance(message, Heartbeat):
+            gate.heartbeat(message.seen)
         else:
             gate.stop("stopped by the client")
 

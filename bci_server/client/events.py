@@ -23,6 +23,8 @@ class Prediction:
     probabilities: dict[str, float]
     latency_ms: dict[str, float]
     unusable: str | None = None
+    artefact: str | None = None
+    attending: float | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Decision:
     seconds: float
     latency_ms: dict[str, float]
     reason: str | None = None
+    attending: float | None = None
 
 
 @dataclass(frozen=True)

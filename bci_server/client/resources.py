@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any, Self
 from urllib.parse import quote
 
+from bci_server.client.clock import ServerClock
 from bci_server.client.connection import Connection
 from bci_server.client.drive import Drive
 from bci_server.client.events import EventStream
@@ -63,7 +64,11 @@ class Headset(_Resource):
 
     def drive(self, commands: Mapping[str, Mapping[str, float]] | None = None) -> Drive:
         """Take control of the drive, and arm it if commands are given."""
-        drive = Drive(self._connection.socket(f"{self._path}/drive"))
+        with ExitStack() as opened:
+            clock = ServerClock(self._connection.socket(f"{self._path}/events?topics="))
+            opened.callback(clock.close)
+            drive = Drive(self._connection.socket(f"{self._path}/drive"), clock)
+            opened.pop_all()
         if commands is not None:
             drive.arm(commands)
         return drive

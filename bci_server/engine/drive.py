@@ -14,17 +14,21 @@ from bci_server.runtime.messages import JsonObject
 log = logging.getLogger(__name__)
 
 _PERIOD_SECONDS = 0.05
+_EARLY_SECONDS = 0.002  # timers count whole milliseconds
 
 
-def drive_message(state: DriveState) -> JsonObject:
+def _message(state: DriveState, seq: int, time: float) -> JsonObject:
+    remarks = {"warning": state.warning, "notice": state.notice, "artefact": state.artefact}
     return {
         "type": "drive",
+        "seq": seq,
+        "time": time,
         "armed": state.armed,
         "linear": state.speed.linear,
         "angular": state.speed.angular,
         "valid_for_ms": VALID_FOR_MS,
         "reason": state.reason,
-        **({"warning": state.warning} if state.warning else {}),
+        **{name: text for name, text in remarks.items() if text},
     }
 
 
@@ -45,6 +49,7 @@ class Drive:
         if self._controlled:
             raise Conflict("another client controls this drive; close that one first")
         self._controlled, self._unsent_stop = True, None
+        self._gate.new_controller()
         try:
             yield
         finally:
@@ -61,14 +66,20 @@ class Drive:
             # A stop is always told, even if an `arm` has come since.
             state, self._unsent_stop = self._unsent_stop or state, None
             closed = self._closed
-            yield drive_message(state)
+            yield _message(state, self._gate.number_message(now), now)
             if closed:
                 return
-            if now >= due - 0.002:
+            if now >= due - _EARLY_SECONDS:
                 due = max(due, now - _PERIOD_SECONDS / 2) + _PERIOD_SECONDS
-            with suppress(TimeoutError):
-                async with asyncio.timeout(max(min(due, self._gate.deadline) - clock(), 0.001)):
-                    await self._urgent.wait()
+            # A timer can fire early, by up to 15.6 ms on Windows, so only our own clock says when it is time.
+            while not self._urgent.is_set() and (left := min(due - _EARLY_SECONDS, self._gate.deadline) - clock()) > 0:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(left + _EARLY_SECONDS):
+                        await self._urgent.wait()
+
+    def farewell(self, reason: str) -> JsonObject:
+        """The last message to a client that is turned away, or cut off."""
+        return _message(DriveState(False, Speed(), reason, None), self._gate.seq + 1, clock())
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
@@ -86,9 +97,9 @@ class Drive:
             if self._gate.armed:  # a refusal waits its turn, or a client that answers each with `arm` would spin
                 self._urgent.set()
 
-    def heartbeat(self) -> None:
+    def heartbeat(self, seen: int | None) -> None:
         with self._watched():
-            self._gate.heartbeat(clock())
+            self._gate.heartbeat(clock(), seen)
 
     def stop(self, reason: str) -> None:
         with self._watched():
@@ -107,13 +118,17 @@ class Drive:
         with self._watched():
             self._gate.steer_by(steering, clock())
 
+    def electrodes_in_use(self, dropped: tuple[str, ...], undrivable: str | None) -> None:
+        with self._watched():
+            self._gate.electrodes_in_use(dropped, undrivable)
+
     def samples_arrived(self, received: float) -> None:
         with self._watched():
             self._gate.samples_arrived(received, clock())
 
     def predicted(self, event: Prediction) -> None:
         with self._watched():
-            self._gate.predicted(event.time, event.intent, event.unusable, clock())
+            self._gate.predicted(event.time, event.intent, event.unusable, clock(), event.artefact)
         if event.intent != self._intent:
             self._intent = event.intent
             self._urgent.set()

@@ -71,7 +71,7 @@ class Headset:
         )
         self._worker = Supervisor(services.launcher, source, self._receive, self._worker_died, self._restore)
         self._facts: JsonObject = {"sample_rate": None, "channels": [], "amplifier": None, "notes": [], "quality": {}}
-        self._own_counters = Counter(dict.fromkeys(("predictions", "decisions", "unusable"), 0))
+        self._own_counters = Counter(dict.fromkeys(("predictions", "decisions", "unusable", "artefacts"), 0))
         self._worker_counters: Counter[str] = Counter()
         self._collections: dict[str, Collection] = {}
         self._changing, self._writing = asyncio.Lock(), asyncio.Lock()
@@ -279,6 +279,7 @@ class Headset:
         self.drive.predicted(event)
         self._own_counters["predictions"] += 1
         self._own_counters["unusable"] += event.unusable is not None
+        self._own_counters["artefacts"] += event.artefact is not None
 
     def _stream_changed(self, state: str, detail: str) -> None:
         self._set_state(state, detail)

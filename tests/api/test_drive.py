@@ -1,9 +1,10 @@
 """The gate in the real server, with a simulated person who wants to go forward."""
 
 import json
+import time
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import count, islice
+from itertools import count, islice, takewhile
 
 import numpy as np
 import psutil
@@ -42,6 +43,23 @@ def test_each_fault_stops_it_and_it_stays_stopped(server, model_files, forward, 
         assert not any(state["armed"] or state["linear"] for state in islice(states(socket), 10))
 
 
+def test_a_controller_that_reads_slowly_is_disarmed_once_it_says_what_it_has_seen(server, forward):
+    with server.socket(f"{forward}/drive", max_queue=None) as socket:
+        first = get_moving(socket)
+        assert "seen" in first["notice"]
+        assert "warning" not in first
+        for state in states(socket, heartbeat=False):
+            socket.send(json.dumps({"type": "heartbeat", "seen": state["seq"]}))
+            if not server.get(forward)["armed"]:
+                break
+            time.sleep(0.1)  # half the server's rate
+        behind = [state, *takewhile(lambda each: each["armed"], states(socket, heartbeat=False))]
+        assert [each["seq"] for each in behind] == list(range(state["seq"], state["seq"] + len(behind)))
+        assert behind[-1]["time"] - state["time"] < 0.5
+        assert "notice" not in behind[-1]
+        assert "behind" in stop_reason(socket)
+
+
 def test_it_takes_one_controller_at_a_time(server, forward):
     with server.socket(f"{forward}/drive") as first:
         next(states(first))
@@ -58,6 +76,10 @@ def test_the_python_client_keeps_the_heartbeat_only_while_it_is_read(server, for
                 drive.arm({"forward": {"linear": 0.2}})
         until(lambda: not server.get(forward)["armed"])
         assert "heartbeat" in next(reading).reason
+        time.sleep(0.6)
+        drive.arm({"forward": {"linear": 0.2}})
+        state = next(reading)
+        assert (state.armed, state.notice) == (True, None)
 
 
 def test_a_dead_amplifier_stops_it_and_its_return_restores_all_but_the_arming(server, model_files):

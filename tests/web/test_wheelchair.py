@@ -53,3 +53,22 @@ def test_a_second_controller_is_told_why_not(page, demo):
         assert not json.loads(first.recv(30))["armed"]
         press(page, "Arm")
         expect(page.locator("#gate-reason")).to_contain_text("Another client controls this drive")
+
+
+def test_messages_that_come_late_move_nothing(page, demo):
+    sent = []
+
+    def age_the_messages(route):
+        server = route.connect_to_server()
+        route.on_message(lambda text: (sent.append(json.loads(text)), server.send(text)))
+        server.on_message(lambda text: route.send(json.dumps((it := json.loads(text)) | {"time": it["time"] - age})))
+
+    age = 0
+    page.route_web_socket("**/drive", age_the_messages)
+    page.goto(f"{demo.url}/wheelchair")
+    press(page, "↑ forward")
+    arm_until(page, lambda: is_moving(page) and any("seen" in each for each in sent))
+    age = 0.3
+    page.wait_for_timeout(300)  # the last message that came in time runs out
+    assert_chair_stands(page)
+    wait_for(page, lambda: not is_armed(demo))

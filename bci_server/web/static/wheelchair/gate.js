@@ -6,15 +6,22 @@ const HEARTBEAT_MS = 100;
 const ARMING_MS = 3000;
 const SILENCE_MS = 1000;
 
+/** In milliseconds. Without the server's clock, no message can be trusted. */
+function timeLeft({ time, valid_for_ms: valid }, clock) {
+  return clock.ready ? valid - Math.max(1000 * (clock.toServer(performance.now()) - time), 0) : 0;
+}
+
 /**
  * Arms with `commands`, and passes each message of the armed gate to `moved`. Ends `run`, with the gate's reason, as
- * soon as the gate disarms; and stops the gate as soon as `run` ends.
+ * soon as the gate disarms; and stops the gate as soon as `run` ends. `events` keeps the server's clock, by which a
+ * message that has waited keeps only the rest of its time.
  */
-export function driveThroughGate({ headsetId, commands, run, moved }) {
+export function driveThroughGate({ headsetId, commands, events, run, moved }) {
   run.signal.throwIfAborted();
   const socket = openSocket(path`/v1/headsets/${headsetId}/drive`);
   const send = (message) => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify(message));
-  const heartbeat = setInterval(() => send({ type: "heartbeat" }), HEARTBEAT_MS);
+  let seen;
+  const heartbeat = setInterval(() => send({ type: "heartbeat", seen }), HEARTBEAT_MS);
   let armed = false;
   let reason = null;
   // Messages from before the gate has read "arm" say "not armed" too, so a refusal is one that lasts.
@@ -30,9 +37,12 @@ export function driveThroughGate({ headsetId, commands, run, moved }) {
     if (armed && !message.armed) run.end(reason);
     if (!message.armed) return;
     armed = true;
+    const left = timeLeft(message, events.clock);
+    if (left <= 0) return;
+    seen = message.seq;
     clearTimeout(watchdog);
-    watchdog = setTimeout(() => run.end("the server has gone silent"), SILENCE_MS);
-    moved(message);
+    watchdog = setTimeout(() => run.end("the server has gone silent, or its messages come too late"), SILENCE_MS);
+    moved({ ...message, valid_for_ms: left });
   };
   run.signal.addEventListener("abort", () => {
     clearInterval(heartbeat);

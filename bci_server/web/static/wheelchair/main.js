@@ -77,7 +77,8 @@ function animate(signal) {
   if (!signal.aborted) requestAnimationFrame(() => animate(signal));
 }
 
-function describe({ linear, angular }) {
+function describe({ linear, angular, artefact }) {
+  if (artefact) return `standing still: ${artefact}`;
   if (angular) return `turning ${angular > 0 ? "left" : "right"}`;
   return linear ? "going forward" : "standing still until the decoder finds a command";
 }
@@ -99,8 +100,9 @@ async function awaitPredictions(signal) {
     targets.highlight("chosen", prediction.intent);
   });
   const isDown = () => events.clock.ready && events.trouble;
-  await until(() => flowing || isDown(), setup.model.window_seconds + FIRST_PREDICTION_SECONDS, signal);
+  await until(() => (flowing && events.clock.ready) || isDown(), setup.model.window_seconds + FIRST_PREDICTION_SECONDS, signal);
   if (isDown()) throw new Error(events.trouble);
+  return events;
 }
 
 /** One dropped frame costs a little evidence. Many are a danger: at 30 frames a second, 17 Hz looks like 13 Hz. */
@@ -128,8 +130,8 @@ async function drive(thisRun) {
   await setup.run("continuous");
   await repeatWish();
   signal.throwIfAborted();
-  await awaitPredictions(signal);
-  driveThroughGate({ headsetId: setup.headset.id, commands, run: thisRun, moved });
+  const events = await awaitPredictions(signal);
+  driveThroughGate({ headsetId: setup.headset.id, commands, events, run: thisRun, moved });
   if (flicker) flickerThroughout(thisRun, flicker);
   animate(signal);
 }
