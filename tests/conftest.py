@@ -20,7 +20,14 @@ settings.load_profile("quick")
 
 # When the machine starves these of a core, the watchdogs rightly trip. So `make test` runs them apart from
 # the heavy tests, and they are tried again, which the summary lists.
-REAL_TIME = ("tests/web/", "tests/acquisition/", "tests/client/", "tests/api/test_drive", "tests/engine/test_faults")
+REAL_TIME = (
+    "tests/web/",
+    "tests/acquisition/",
+    "tests/client/",
+    "tests/api/test_drive",
+    "tests/engine/",
+    "tests/runtime/test_systems",
+)
 
 
 @pytest.fixture(scope="session")

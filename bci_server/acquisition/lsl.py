@@ -1,5 +1,6 @@
 """The one door to liblsl: it is loaded late, and always after its scope is set."""
 
+import sysconfig
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -84,11 +85,23 @@ def load_pylsl() -> Any:
     try:
         import pylsl
     except (ImportError, RuntimeError, OSError, AttributeError):
-        raise StreamError(
-            "The LSL library (liblsl) cannot be loaded. pylsl brings it along only on Windows, macOS and x86-64 Linux "
-            "with glibc 2.35 or later. Elsewhere, install liblsl 1.17.7 or later and set PYLSL_LIB to its file."
-        ) from None
+        raise StreamError(f"The LSL library (liblsl) cannot be loaded. {_remedy(sysconfig.get_platform())}") from None
     return pylsl
+
+
+def _remedy(platform: str) -> str:
+    """By the platform that Python was built for, which on Windows need not be the machine's."""
+    by_hand = "install liblsl 1.17.7 or later and set PYLSL_LIB to its file."
+    if platform == "win-arm64":
+        return "pylsl brings none for an ARM64 Python. Install the x64 build of Python, which Windows on ARM can run."
+    if platform.startswith("win"):
+        return (
+            "It needs MSVCP140.dll: install the Microsoft Visual C++ Redistributable "
+            f"({'x86' if platform == 'win32' else 'x64'}). If you have that, {by_hand}"
+        )
+    if platform.startswith("macosx"):
+        return f"Reinstall pylsl, which brings it along, or {by_hand}"
+    return f"On Linux, pylsl brings it along only for x86-64 with glibc 2.35 or later. Elsewhere, {by_hand}"
 
 
 def library() -> Any:

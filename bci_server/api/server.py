@@ -7,10 +7,8 @@ import os
 import signal
 import socket
 import ssl
-import sys
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from types import FrameType
 
 import uvicorn
@@ -21,6 +19,7 @@ from bci_server.core import limits
 from bci_server.core.errors import OptionError
 from bci_server.engine.demo import Demo
 from bci_server.engine.engine import Engine
+from bci_server.runtime import systems
 from bci_server.runtime.logs import configure_logging
 from bci_server.runtime.settings import Settings
 
@@ -46,7 +45,7 @@ class _Server(uvicorn.Server):
             if not loop.is_closed():
                 loop.call_soon_threadsafe(self._engine.stop_drives, _STOPPING)
 
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGBREAK", signal.SIGTERM)):
             signal.signal(number, stop)
         yield
 
@@ -79,8 +78,7 @@ def serve(settings: Settings, ready: Callable[[str], None], make_demo: Callable[
                 ready(address)
 
             server = _Server(_config(settings, engine, demo), engine, started)
-            factory = None if sys.platform == "win32" else import_module("uvloop").new_event_loop
-            with asyncio.Runner(loop_factory=factory) as runner:
+            with asyncio.Runner(loop_factory=systems.new_event_loop) as runner:
                 runner.run(server.serve([listener]))
     finally:
         engine.release()

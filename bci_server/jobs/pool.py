@@ -3,7 +3,6 @@
 import asyncio
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from typing import assert_never
 
 import msgspec
@@ -13,6 +12,7 @@ from bci_server.core.progress import Progress, silent
 from bci_server.jobs.orders import Job, Result
 from bci_server.runtime.messages import Failure, Finished, JobReport, Progressed
 from bci_server.runtime.processes import Launcher
+from bci_server.runtime.systems import Priority, confine_to_idle_cores
 
 _QUICK_AT_ONCE = 4
 _DIED = "The process that did this work died, perhaps for lack of memory. Nothing is lost: try again."
@@ -35,15 +35,15 @@ class Jobs:
                 case Progressed():
                     (progress or silent)(report.share, report.stage)
                     if child and child.pid and self._is_decoding():
-                        _confine_to_idle_cores(child.pid)
+                        confine_to_idle_cores(child.pid)
                 case Finished() | Failure():
                     outcome = report
                 case _:
                     assert_never(report)
 
         async with self._trainings if progress else self._others:
-            arguments = {"job": job, "is_long": progress is not None}
-            child = await self._launcher.start("bci_server.jobs.tasks:run_job", arguments, receive)
+            priority = Priority.LOWEST if progress else Priority.LOW
+            child = await self._launcher.start("bci_server.jobs.tasks:run_job", {"job": job}, receive, priority)
             try:
                 await child.link.closed.wait()
             finally:
@@ -51,9 +51,3 @@ class Jobs:
         if isinstance(outcome, Failure):
             raise outcome.error()
         return msgspec.convert(outcome.result, job.result_type())
-
-
-def _confine_to_idle_cores(pid: int) -> None:
-    """A waking headset then never waits for it. Only while one decodes, as a busy machine would starve the job."""
-    with suppress(OSError, AttributeError):  # only Linux has it
-        os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))

@@ -1,9 +1,7 @@
 """In a job's process: the work itself."""
 
 import logging
-import os
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, assert_never
@@ -30,9 +28,7 @@ _COMMON_WORDS = 20_000
 _MOST_IGNORED = 20
 
 
-def run_job(link: ChildEnd[JobReport], inbox: SimpleQueue[Stop], job: orders.AnyJob, is_long: bool) -> None:
-    with suppress(OSError, AttributeError):  # Windows has no nice
-        os.nice(10 if is_long else 5)
+def run_job(link: ChildEnd[JobReport], inbox: SimpleQueue[Stop], job: orders.AnyJob) -> None:
     last: Progressed | None = None
 
     def progress(share: float, stage: str) -> None:

@@ -32,6 +32,12 @@ class Failure(Message, frozen=True):
         return error_named(self.kind, self.detail)
 
 
+class Begin(Message, frozen=True):
+    """The first order to any child: the arguments of its entry point, pickled as `multiprocessing` would."""
+
+    arguments: bytes
+
+
 # To a headset's process.
 
 

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import socket
 import sys
@@ -19,29 +20,39 @@ from queue import SimpleQueue
 from typing import Any, Generic
 
 from bci_server.acquisition.lsl import configure as configure_lsl
+from bci_server.runtime import systems
 from bci_server.runtime.link import ChildEnd, Sent, ServerEnd
 from bci_server.runtime.logs import configure_logging
-from bci_server.runtime.messages import JsonObject, Stop
+from bci_server.runtime.messages import Begin, JsonObject, Stop
 from bci_server.runtime.settings import Settings
+from bci_server.runtime.systems import Priority
 
 log = logging.getLogger(__name__)
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _GRACE_SECONDS = 1.0
-# Forking from a process that has the libraries loaded takes milliseconds, and shares their memory. On macOS the
-# system's own libraries do not survive a fork.
-_FORKS = sys.platform == "linux"
+_LOOK_SECONDS = 0.5
 
 
 class Child(Generic[Sent]):
     def __init__(self, process: BaseProcess, link: ServerEnd[Sent]) -> None:
         self.pid, self.link, self._process = process.pid, link, process
+        self._watch = None if systems.FORKS else asyncio.create_task(self._watch_for_death())
+
+    async def _watch_for_death(self) -> None:
+        """On Windows we hold its end of the link until it has fetched it, so an early death closes nothing."""
+        while self._process.is_alive():
+            await asyncio.sleep(_LOOK_SECONDS)
+        await asyncio.sleep(_LOOK_SECONDS)  # for its last reports
+        self.link.close()
 
     async def stop(self, patience: float = 0.0) -> None:
         """Give it so long to end by itself, then kill it."""
         if patience:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.link.closed.wait(), patience)
+        if self._watch:
+            self._watch.cancel()
         if self._process.is_alive():
             self._process.kill()
         self.link.close()
@@ -51,17 +62,23 @@ class Child(Generic[Sent]):
 class Launcher:
     def __init__(self, settings: Settings) -> None:
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-        self._context: Any = multiprocessing.get_context("forkserver" if _FORKS else "spawn")
+        self._context: Any = multiprocessing.get_context("forkserver" if systems.FORKS else "spawn")
         self._common = settings.model_dump(include={"lsl_scope", "lsl_peers", "log_level", "log_format"})
         self._starter = ThreadPoolExecutor(1, "launcher")
-        if _FORKS:
+        if systems.FORKS:
             self._context.set_forkserver_preload(["bci_server.runtime.preload"])
             import_module("multiprocessing.forkserver").ensure_running()
 
-    async def start(self, target: str, arguments: dict[str, Any], receive: Callable[[Any], None]) -> Child[Any]:
+    async def start(
+        self,
+        target: str,
+        arguments: dict[str, Any],
+        receive: Callable[[Any], None],
+        priority: Priority = Priority.NORMAL,
+    ) -> Child[Any]:
         """Run `module:function(link, inbox, **arguments)`, and call `receive` with each report that it sends."""
-        ours, theirs = socket.socketpair()
-        process = self._context.Process(target=_child_main, args=(target, theirs, self._common, arguments))
+        ours, theirs = systems.link_sockets()
+        process = self._context.Process(target=_child_main, args=(target, theirs, self._common, priority))
         loop = asyncio.get_running_loop()
 
         def launch() -> None:
@@ -74,6 +91,8 @@ class Launcher:
         except BaseException:
             ours.close()  # which ends the child, if it has started
             raise
+        # Not among the process's own arguments: writing a long list to one that has died would block for good.
+        link.send(Begin(pickle.dumps(arguments)))
         return Child(process, link)
 
     def close(self) -> None:
@@ -88,8 +107,10 @@ class Launcher:
                 helper._stop()  # type: ignore[union-attr]
 
 
-def _child_main(target: str, connection: socket.socket, common: JsonObject, arguments: dict[str, Any]) -> None:
+def _child_main(target: str, connection: socket.socket, common: JsonObject, priority: Priority) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the server stops us in order
+    signal.signal(getattr(signal, "SIGBREAK", signal.SIGINT), signal.SIG_IGN)  # as does Ctrl-Break on Windows
+    systems.take_priority(priority)
     configure_logging(common["log_level"], common["log_format"])
     link, inbox = ChildEnd[Any](connection), SimpleQueue[Any]()
 
@@ -103,7 +124,8 @@ def _child_main(target: str, connection: socket.socket, common: JsonObject, argu
     threading.Thread(target=listen, daemon=True).start()
     try:
         configure_lsl(common["lsl_scope"], common["lsl_peers"])
-        resolve_name(target)(link, inbox, **arguments)
+        if isinstance(first := inbox.get(), Begin):
+            resolve_name(target)(link, inbox, **pickle.loads(first.arguments))
     except Exception:
         log.exception("A child process failed", extra={"target": target})
         os._exit(1)
