@@ -4,6 +4,7 @@ from pathlib import Path
 
 # Set before numpy or liblsl load, and inherited by every process that a test starts.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg"))
+os.environ["BCI_LANGUAGE_MODEL"] = "light"  # whether or not the neural one is installed
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
