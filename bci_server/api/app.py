@@ -4,12 +4,13 @@ from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 
 from bci_server import __version__
-from bci_server.api import calibrations, general, headsets, models, simulation, sockets
+from bci_server.api import calibrations, cues, general, headsets, models, runs, simulation, sockets
 from bci_server.api.guard import BodyLimits, Guard, allowed_origins
 from bci_server.api.metrics import registry_for
 from bci_server.api.pages import add_pages
 from bci_server.api.problems import MEDIA_TYPE, handle_errors
 from bci_server.api.schemas import Problem
+from bci_server.engine.cues import Cues
 from bci_server.engine.demo import Demo
 from bci_server.engine.engine import Engine
 
@@ -30,7 +31,8 @@ def create_app(engine: Engine, demo: Demo | None = None) -> FastAPI:
         responses={"4XX": refusal, 507: refusal},
     )
     app.state.engine, app.state.demo, app.state.metrics = engine, demo, registry_for(engine)
-    for module in (general, headsets, calibrations, models, sockets, simulation):
+    app.state.cues = Cues()
+    for module in (general, headsets, calibrations, cues, models, runs, sockets, simulation):
         app.include_router(module.router)
     add_pages(app)
     handle_errors(app)

@@ -132,6 +132,7 @@ class HeadsetView(_Open):
     latency_ms: dict[str, dict[str, float]] = Field(description="p50, p95 and p99 of each stage.")
     decoder: dict[str, Any] | None
     outlet: str | None
+    recording: str | None = Field(description="The id of the recording that is being made of it.")
     armed: bool
     restored: bool = Field(description="Whether a restart brought it back. Connecting it again replaces it.")
 

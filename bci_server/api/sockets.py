@@ -71,26 +71,29 @@ async def _hear_client(websocket: WebSocket, headset: Headset, subscriber: Subsc
 @router.websocket("/{id}/drive")
 async def drive(websocket: WebSocket, id: str, engine: EngineOf) -> None:
     try:
-        gate = engine.headset(id).drive
+        headset = engine.headset(id)
     except BciError as error:
         await refuse_socket(websocket, problem_for(error))
         return
     await _accept(websocket)
+    gate = headset.drive
     try:
         with gate.control():
-            fault = await _first_of(_send_drive(websocket, gate), _hear_controller(websocket, gate))
+            fault = await _first_of(_send_drive(websocket, headset), _hear_controller(websocket, gate))
     except Conflict as error:
         fault = str(error)
     if fault:
         with suppress(TimeoutError, *_GONE):
             async with asyncio.timeout(1):
-                await websocket.send_json(gate.farewell(fault))
+                await websocket.send_json(farewell := gate.farewell(fault))
+                headset.recorder.drive_sent(farewell)
     await _close(websocket, fault)
 
 
-async def _send_drive(websocket: WebSocket, gate: Drive) -> None:
-    async for message in gate.messages():
+async def _send_drive(websocket: WebSocket, headset: Headset) -> None:
+    async for message in headset.drive.messages():
         await websocket.send_text(orjson.dumps(message).decode())
+        headset.recorder.drive_sent(message)
 
 
 async def _hear_controller(websocket: WebSocket, gate: Drive) -> None:

@@ -2,13 +2,14 @@
 
 import json
 import ssl
+from pathlib import Path
 from typing import Any
 
 import httpx
 from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from bci_server.core.errors import BciError, OptionError, Unreachable, error_named
+from bci_server.core.errors import BciError, OptionError, StorageError, Unreachable, error_named
 
 _TIMEOUT = httpx.Timeout(600, connect=10)  # reading a long upload takes the server a while
 
@@ -48,6 +49,19 @@ class Connection:
         given = {name: value for name, value in body.items() if value is not None}
         response = self.request(method, path, json=given or None)
         return response.json() if response.content else None
+
+    def download(self, path: str, file: Path) -> None:
+        """A block at a time, since a recording may not fit in memory."""
+        try:
+            with self._http.stream("GET", path) as response:
+                if response.is_error:
+                    raise _refusal(response.status_code, response.read())
+                with file.open("wb") as out:
+                    out.writelines(response.iter_bytes())
+        except httpx.TransportError as error:
+            raise self._unreachable(error) from error
+        except OSError as error:
+            raise StorageError(f"Cannot write '{file}': {error.strerror}. Check its folder.") from error
 
     def socket(self, path: str) -> ClientConnection:
         try:

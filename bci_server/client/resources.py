@@ -80,6 +80,14 @@ class Headset(_Resource):
         """Also as an LSL marker stream, whose name is returned."""
         return self._connection.call("PUT", f"{self._path}/outlet", name=name)["outlet"]
 
+    def record(self) -> str:
+        """Record the run on the server: the signal, markers, decisions and drive messages. Returns its id."""
+        return self._connection.call("PUT", f"{self._path}/recording")["id"]
+
+    def stop_recording(self) -> None:
+        """Returns when the file is complete."""
+        self._connection.call("DELETE", f"{self._path}/recording")
+
 
 class Calibration(_Resource):
     _collection = "calibrations"
@@ -195,3 +203,15 @@ class Client:
 
     def export_model(self, model: str, file: str | Path) -> None:
         Path(file).write_bytes(self._connection.request("GET", f"/v1/models/{quote(model, safe='')}/file").content)
+
+    def recordings(self) -> list[dict[str, Any]]:
+        """The recorded runs, oldest first."""
+        return self._connection.call("GET", "/v1/recordings")
+
+    def export_recording(self, recording: str, file: str | Path) -> None:
+        """Save a recorded run as an XDF file."""
+        self._connection.download(f"/v1/recordings/{quote(recording, safe='')}/file", Path(file))
+
+    def delete_recording(self, recording: str) -> None:
+        """Remove a recorded run from the server's disk."""
+        self._connection.call("DELETE", f"/v1/recordings/{quote(recording, safe='')}")

@@ -25,6 +25,7 @@ from bci_server.storage.data_dir import DataDirectory
 from bci_server.storage.files import ID_PATTERN, new_id, writing
 from bci_server.storage.headsets import DecoderEntry, HeadsetEntry
 from bci_server.storage.models import ModelShelf
+from bci_server.storage.runs import RunShelf
 
 log = logging.getLogger(__name__)
 
@@ -39,12 +40,13 @@ class Engine:
         self.launcher = Launcher(settings)
         self.jobs = Jobs(self.launcher, lambda: any(headset.decoder for headset in self.headsets.values()))
         self.models = ModelShelf(self.data.models)
+        self.runs = RunShelf(self.data)
         self.headsets: dict[str, Headset] = {}
         self.calibrations: dict[str, Calibration] = {}
         self._connecting: set[str] = set()
         self._answers: dict[Job[Any], Any] = {}
         limits = DriveLimits(Speed(settings.max_linear, settings.max_angular), settings.ramp_seconds)
-        self._services = Services(self.launcher, limits, self.models, self.data)
+        self._services = Services(self.launcher, limits, self.models, self.data, self.runs)
         found = []
         for folder in (each for each in self.data.calibrations.iterdir() if ID_PATTERN.fullmatch(each.name)):
             try:

@@ -20,6 +20,7 @@ from bci_server.core.events import Prediction
 from bci_server.core.signal import parse_reference
 from bci_server.engine.drive import Drive
 from bci_server.engine.fanout import Fanout, event_message
+from bci_server.engine.recorder import Recorder
 from bci_server.engine.supervisor import Supervisor
 from bci_server.runtime import messages as m
 from bci_server.runtime.messages import JsonObject
@@ -29,6 +30,7 @@ from bci_server.storage.calibrations import RecordingEntry
 from bci_server.storage.data_dir import DataDirectory
 from bci_server.storage.headsets import DecoderEntry, HeadsetEntry
 from bci_server.storage.models import ModelShelf
+from bci_server.storage.runs import RunShelf
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +45,7 @@ class Services:
     limits: DriveLimits
     models: ModelShelf
     data: DataDirectory
+    runs: RunShelf
 
 
 @dataclass
@@ -70,6 +73,7 @@ class Headset:
             reference=parse_reference(settings.reference),
         )
         self._worker = Supervisor(services.launcher, source, self._receive, self._worker_died, self._restore)
+        self.recorder = Recorder(self.id, settings.stream, services.runs, self._worker, self._warn)
         self._facts: JsonObject = {"sample_rate": None, "channels": [], "amplifier": None, "notes": [], "quality": {}}
         self._own_counters = Counter(dict.fromkeys(("predictions", "decisions", "unusable", "artefacts"), 0))
         self._worker_counters: Counter[str] = Counter()
@@ -87,6 +91,7 @@ class Headset:
         self._closing = closed = asyncio.Event()
         self.drive.close(reason)
         await self._worker.stop()
+        await self.recorder.close()
         self._set_state("lost", reason)
         self.fanout.close()
         for collection in self._collections.values():
@@ -137,6 +142,7 @@ class Headset:
             "decoder": decoder and choice and decoder | {"error": self._decoder_problem},
             "calibrations": list(self._collections),
             "outlet": self.entry.outlet,
+            "recording": self.recorder.id,
             "restored": self.restored,
             "clients": len(self.fanout),
             "armed": self.drive.armed,
@@ -217,6 +223,7 @@ class Headset:
     def _restore(self) -> None:
         """Give a new process its work. Nothing is awaited, so no request can come in between."""
         self._order_traces()
+        self.recorder.go_on()
         self._worker.tell(m.PublishDecisions(self.entry.outlet, f"bci-server-{self.id}"))
         for collection in self._collections.values():
             self._worker.tell(collection.order)
@@ -270,6 +277,8 @@ class Headset:
                 if collection := self._collections.get(report.calibration):
                     collection.failed(report.detail)
                 self._warn(f"Calibration {report.calibration} no longer records. {report.detail}")
+            case m.RecordingEnded():
+                self.recorder.ended(report)
             case m.Reply():
                 pass  # the supervisor has handed it to whoever asked
             case _:
@@ -289,6 +298,7 @@ class Headset:
             self.drive.fault(f"no samples: the stream was lost ({detail})")
 
     def _worker_died(self) -> None:
+        self.recorder.worker_died()
         self.drive.fault("the headset's worker process died")
         self._own_counters.update(self._worker_counters)
         self._worker_counters = Counter()

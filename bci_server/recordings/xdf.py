@@ -25,7 +25,7 @@ from bci_server.recordings.assembly import (
 )
 from bci_server.recordings.timing import Timeline, smooth
 from bci_server.recordings.xdf_clocks import filled, synchronised
-from bci_server.recordings.xdf_format import described
+from bci_server.recordings.xdf_format import LOGS, described
 from bci_server.recordings.xdf_streams import Index, Stream, index_file, numbers, texts
 
 _BIOSEMI_OWN_RATE = 2048
@@ -118,7 +118,8 @@ def _is_brainamp(stream: Stream) -> bool:
 
 def _holds_markers(stream: Stream) -> bool:
     coded = stream.rate == 0 and ("marker" in stream.kind or stream.kind in ("event", "events", "trigger", "triggers"))
-    return bool(stream.count and stream.channel_count) and (stream.dtype is None or coded)
+    is_log = stream.kind in map(str.lower, LOGS)
+    return bool(stream.count and stream.channel_count) and (stream.dtype is None or coded) and not is_log
 
 
 def _columns(stream: Stream) -> list[Column]:

@@ -1,14 +1,18 @@
 """The parts of XDF that the writer and the reader share, and our own entry in a stream's header.
 
 In our files a boundary chunk stands before each chunk of samples that follows a gap, and nowhere else.
+
+A recorded run also has logs: streams of JSON objects, with a version of their own.
 """
 
 import json
 import re
 import struct
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from enum import IntEnum
-from typing import get_args
+from typing import Literal, get_args
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
@@ -18,10 +22,14 @@ from bci_server.core.signal import SignalInfo
 from bci_server.recordings.assembly import Unreadable, damaged
 
 FORMAT_VERSION = 1
+LOG_VERSION = 1
+Log = Literal["Decisions", "Drive", "Decoder"]  # each is its stream's type
+LOGS: tuple[Log, ...] = get_args(Log)
 MAGIC = b"XDF:"
 BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 STAMPED = 8  # the byte before a sample gives the size of its timestamp
 
+_MOST_DECODER_STARTS = 1000
 _NOT_IN_XML = re.compile("[\0-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -83,6 +91,18 @@ def described(header: Element, rate: float, count: int) -> SignalInfo | None:
     except (ValueError, TypeError, KeyError, RecursionError):
         pass
     raise damaged("the description of its channels is damaged")
+
+
+def decoder_starts(entries: Iterable[str], samples: int) -> tuple[tuple[int, int], ...]:
+    """For `Recording`, from the Decoder log. An entry that is damaged, or lies beyond the samples, is left out."""
+    found = []
+    for text in entries:
+        with suppress(ValueError, TypeError, KeyError, RecursionError, OverflowError):
+            entry = json.loads(text)
+            first, live = int(entry["first_sample"]), int(entry["live_sample"])
+            if 0 <= first <= live < samples:
+                found.append((first, live))
+    return tuple(found[:_MOST_DECODER_STARTS])
 
 
 def _is_sound(channel: Channel) -> bool:

@@ -21,17 +21,19 @@ _BUFFER_BYTES = 64 * limits.KIB
 
 
 class XdfWriter:
-    """A new XDF file with a signal stream and a marker stream, readable at every moment.
+    """A new XDF file with a signal stream and a marker stream, readable at every moment. `with_logs` adds the
+    streams of a recorded run.
 
     When the disk refuses a write, what had not been flushed is lost, and StorageError is raised. Writing may go on
     afterwards: the file then has a gap there.
     """
 
-    def __init__(self, path: str | os.PathLike[str], info: SignalInfo) -> None:
+    def __init__(self, path: str | os.PathLike[str], info: SignalInfo, with_logs: bool = False) -> None:
         self._path = Path(path)
+        self._texts = {kind: key for key, kind in enumerate(("Markers", *(xdf.LOGS if with_logs else ())), _MARKERS)}
         self._rows = xdf.stamped_rows("<f4", len(info.channels))
         self._lock = threading.Lock()
-        self._pending = bytearray(_opening(info))
+        self._pending = bytearray(_opening(info, self._texts))
         self._spans: dict[int, tuple[float, float, int]] = {}  # each stream's first time, last time and count
         self._flushed_spans = dict(self._spans)
         self._lost = False
@@ -60,10 +62,15 @@ class XdfWriter:
             self._add(_SIGNAL, float(chunk.times[0]), float(chunk.times[-1]), len(rows), rows.tobytes())
 
     def write_marker(self, marker: Marker) -> None:
-        text = marker.text.encode(errors="replace")
-        sample = struct.pack("<BdBI", xdf.STAMPED, marker.time, 4, len(text)) + text
+        self._write_text(_MARKERS, marker.time, marker.text)
+
+    def write_log(self, log: xdf.Log, time: float, text: str) -> None:
+        self._write_text(self._texts[log], time, text)
+
+    def _write_text(self, stream: int, time: float, text: str) -> None:
+        content = text.encode(errors="replace")
         with self._lock:
-            self._add(_MARKERS, marker.time, marker.time, 1, sample)
+            self._add(stream, time, time, 1, struct.pack("<BdBI", xdf.STAMPED, time, 4, len(content)) + content)
 
     def flush(self) -> None:
         """Hands everything to the operating system, so that it outlives this process."""
@@ -92,7 +99,7 @@ class XdfWriter:
                 return
             try:
                 with self._file:
-                    for stream in (_SIGNAL, _MARKERS):
+                    for stream in (_SIGNAL, *self._texts.values()):
                         first, last, count = self._spans.get(stream, (0.0, 0.0, 0))
                         footer = xdf.element("info", first_timestamp=first, last_timestamp=last, sample_count=count)
                         self._pending += xdf.chunk(Tag.STREAM_FOOTER, struct.pack("<I", stream) + xdf.document(footer))
@@ -145,7 +152,7 @@ class XdfWriter:
         )
 
 
-def _opening(info: SignalInfo) -> bytes:
+def _opening(info: SignalInfo, texts: dict[str, int]) -> bytes:
     signal = xdf.element(
         "info",
         name=info.name,
@@ -155,14 +162,20 @@ def _opening(info: SignalInfo) -> bytes:
         channel_format="float32",
     )
     xdf.describe(info, xdf.element("desc", signal))
-    markers = xdf.element(
-        "info", name=f"{info.name}-Markers", type="Markers", channel_count=1, nominal_srate=0, channel_format="string"
-    )
+    headers = {_SIGNAL: signal}
+    for kind, key in texts.items():
+        headers[key] = xdf.element(
+            "info", name=f"{info.name}-{kind}", type=kind, channel_count=1, nominal_srate=0, channel_format="string"
+        )
+        if kind in xdf.LOGS:
+            xdf.element("bci_server_log", xdf.element("desc", headers[key]), version=xdf.LOG_VERSION)
     return b"".join(
         (
             xdf.MAGIC,
             xdf.chunk(Tag.FILE_HEADER, xdf.document(xdf.element("info", version="1.0"))),
-            xdf.chunk(Tag.STREAM_HEADER, struct.pack("<I", _SIGNAL) + xdf.document(signal)),
-            xdf.chunk(Tag.STREAM_HEADER, struct.pack("<I", _MARKERS) + xdf.document(markers)),
+            *(
+                xdf.chunk(Tag.STREAM_HEADER, struct.pack("<I", key) + xdf.document(each))
+                for key, each in headers.items()
+            ),
         )
     )

@@ -85,7 +85,35 @@ class PublishDecisions(Request, frozen=True):
     source_id: str
 
 
-Order = Stop | Mark | StartDecoding | EndDecoding | StartCollecting | EndCollecting | SendTraces | PublishDecisions
+class StartRecording(Request, frozen=True):
+    id: str
+    path: str
+
+
+class RecordDrive(Request, frozen=True):
+    """A drive message, as its client got it."""
+
+    time: float
+    text: str
+
+
+class EndRecording(Request, frozen=True):
+    """`RecordingEnded` follows."""
+
+
+Order = (
+    Stop
+    | Mark
+    | StartDecoding
+    | EndDecoding
+    | StartCollecting
+    | EndCollecting
+    | SendTraces
+    | PublishDecisions
+    | StartRecording
+    | RecordDrive
+    | EndRecording
+)
 
 
 # From a headset's process.
@@ -179,6 +207,14 @@ class CollectingFailed(Message, frozen=True):
     detail: str
 
 
+class RecordingEnded(Message, frozen=True):
+    """The run's file is closed: as ordered, or for a problem, or as the stream has come back with other channels."""
+
+    id: str
+    problem: str | None
+    channels_changed: bool
+
+
 Report = (
     Predicted
     | Decided
@@ -193,6 +229,7 @@ Report = (
     | DecoderChanged
     | Collected
     | CollectingFailed
+    | RecordingEnded
 )
 
 

@@ -25,6 +25,7 @@ from bci_server.worker.collections import Collections
 from bci_server.worker.decoding import Decoding
 from bci_server.worker.history import History
 from bci_server.worker.monitor import QUALITY_SECONDS, Traces, describe_channels, quality_of
+from bci_server.worker.run_file import RunFile
 
 _CONNECT_SECONDS = 3.0
 _PULSE_SECONDS = 0.05
@@ -60,6 +61,7 @@ class Worker:
         self._traces: Traces | None = None
         self._outlet: MarkerOutlet | None = None
         self._collections = Collections(link)
+        self._run_file: RunFile | None = None
         self._counters = Counter(dict.fromkeys(("markers", "ignored_markers", "skipped_windows"), 0))
         self._due = dict.fromkeys(("pulse", "traces", "report"), -inf)
         self._running = True
@@ -79,6 +81,9 @@ class Worker:
             if (now := clock()) > chores_at + 0.1 or not sent:
                 chores_at = now
                 self._chores(now)
+        if self._run_file:
+            self._run_file.end()
+            self._run_file.wait()
         self._collections.close()
 
     def _take(self, chunk: Chunk) -> bool:
@@ -89,6 +94,8 @@ class Worker:
         else:
             self._publish(events)
         self._history.add(chunk)
+        if self._run_file:
+            self._run_file.add_chunk(chunk)
         for collector in self._collections:
             collector.add_chunk(chunk)
         if self._traces:
@@ -98,10 +105,12 @@ class Worker:
     def _publish(self, reports: Sequence[m.Report]) -> None:
         if reports:
             self._link.send(*reports)
-        if self._outlet:
-            for report in reports:
-                if isinstance(report, m.Decided) and report.event.label is not None:
+        for report in reports:
+            if isinstance(report, m.Decided):
+                if self._outlet and report.event.label is not None:
                     self._outlet.push(report.event.label, report.event.time)
+                if self._run_file:
+                    self._run_file.add_decision(report.event)
 
     def _read_markers(self) -> None:
         for marker in self._source.markers():
@@ -111,6 +120,8 @@ class Worker:
         paradigms = [collector.paradigm for collector in self._collections]
         for collector in self._collections:
             collector.add_marker(marker)
+        if self._run_file:
+            self._run_file.add_marker(marker)
         if self._decoding:
             self._publish(self._decoding.mark(marker))
             paradigms.append(self._decoding.model.paradigm)
@@ -165,6 +176,8 @@ class Worker:
         self._announce()
         self._collections.restart(self._info)
         self._retire("the stream's channels changed")
+        if self._run_file:
+            self._run_file.end(channels_changed=True)
         if self._wanted:
             self._resume_decoding(*self._wanted)
 
@@ -226,6 +239,14 @@ class Worker:
                 self._traces = (self._traces or Traces(self._info)) if order.on else None
             case m.PublishDecisions():
                 self._outlet = MarkerOutlet(order.outlet, order.source_id) if order.outlet else None
+            case m.StartRecording():
+                self._run_file = RunFile(self._link, order, self._info)
+            case m.RecordDrive():
+                if self._run_file:
+                    self._run_file.add_drive(order)
+            case m.EndRecording():
+                if self._run_file:
+                    self._run_file.end()
             case _:
                 assert_never(order)
         return None
@@ -235,7 +256,12 @@ class Worker:
         if order.resuming:
             self._resume_decoding(model, mode, hop_seconds)
         else:
-            self._retire("the model was changed", Decoding(model, self._info, mode, hop_seconds, self._history.last()))
+            history = self._history.last()
+            if self._run_file and self._run_file.is_open and not self._decoding:
+                history = self._run_file.recorded_part(history)  # so that the file explains every decision
+            self._retire("the model was changed", Decoding(model, self._info, mode, hop_seconds, history))
+            if self._run_file:
+                self._run_file.add_decoder(clock(), order, history)
             self._wanted = (model, mode, hop_seconds)
             self._link.send(m.DecoderChanged(None))
         gc.freeze()

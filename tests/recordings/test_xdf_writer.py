@@ -2,6 +2,7 @@ import errno
 import logging
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -130,3 +131,11 @@ def test_no_recording_is_overwritten_and_a_newer_version_is_refused(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"<version>1</version>", b"<version>2</version>"))
     with pytest.raises(RecordingError, match=r"version 2.*Upgrade"):
         read_recording(path)
+
+
+def test_a_file_from_the_first_release_opens_whole():
+    recording = read_recording(Path(__file__).with_name("release") / "version-1.xdf")
+    channels = (Channel("Oz", "eeg", "A29"), Channel("EX1", "aux"))
+    assert recording.info == SignalInfo("version-1.xdf", 100.0, channels, True, ("EX1",))
+    np.testing.assert_array_equal(recording.samples.ravel(), np.arange(400))
+    assert (recording.markers, recording.gaps, recording.warnings) == ((Marker(0.5, "left"),), (100,), ())
