@@ -18,6 +18,7 @@ class Option:
     summary: str
     bounds: tuple[float, float] | None = None
     choices: tuple[str, ...] | None = None
+    formerly: OptionValue | None = None
 
     def check(self, name: str, given: object) -> OptionValue:
         """The value in the default's type. Text is read too, as the command line gives nothing else."""
@@ -48,12 +49,20 @@ class Option:
 
 
 def option(
-    default: T, summary: str, *, bounds: tuple[float, float] | None = None, choices: tuple[str, ...] | None = None
+    default: T,
+    summary: str,
+    *,
+    bounds: tuple[float, float] | None = None,
+    choices: tuple[str, ...] | None = None,
+    formerly: T | None = None,
 ) -> T:
-    """Declare an option. A number needs `bounds`, and text needs `choices`."""
+    """Declare an option. A number needs `bounds`, and text needs `choices`.
+
+    `formerly` is the value for models that were stored before the option existed, if that is not the default.
+    """
     if not isinstance(default, bool) and not (choices if isinstance(default, str) else bounds):
         raise TypeError(f"The option '{summary}' needs bounds or choices.")
-    return field(default=default, metadata={"option": Option(default, summary, bounds, choices)})
+    return field(default=default, metadata={"option": Option(default, summary, bounds, choices, formerly)})
 
 
 def options_of(owner: Any) -> dict[str, Option]:

@@ -11,7 +11,7 @@ from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import parse_paradigm
 from bci_server.decoders.base import Decoder
 from bci_server.decoders.options import options_of
-from bci_server.decoders.registry import create_decoder
+from bci_server.decoders.registry import create_decoder, decoder_class
 from bci_server.decoders.task import Task
 
 _MOST_SAMPLE_RATE = 1000.0
@@ -57,7 +57,10 @@ def unpack(packed: Any, arrays: list[NDArray[Any]], paradigm: Paradigm) -> Any:
         return float(body)
     if tag == "dict":
         return {key: unpack(each, arrays, paradigm) for key, each in body.items()}
-    decoder = create_decoder(body["name"], _task(body["task"], paradigm), body["options"])
+    task = _task(body["task"], paradigm)
+    known = options_of(decoder_class(body["name"], task.paradigm.kind))
+    former = {name: each.formerly for name, each in known.items() if each.formerly is not None}
+    decoder = create_decoder(body["name"], task, former | body["options"])
     for name, each in body["state"].items():
         if not _is_learned(name):
             raise ValueError(f"'{name}' is not something that a decoder learns")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bci_server.calibration.report.eyes import eyes_alone
 from bci_server.calibration.report.patterns import patterns
 from bci_server.control.itr import bits_per_minute
 from bci_server.core.arrays import FloatArray, IntArray
@@ -37,6 +38,8 @@ def report_data(
     confusion = np.zeros((task.class_count, task.class_count), int)
     np.add.at(confusion, (labels, scores[:, -1].argmax(axis=1)), 1)
     by_window = {"seconds": [n / task.sample_rate for n in lengths], "accuracy": list(accuracy), "itr": list(rate)}
+    if task.paradigm.kind == "imagery" and (eyes := eyes_alone(model, task, recordings)):
+        data["eyes"] = eyes
     return data | {"by_window": by_window, "confusion": confusion.tolist()} | patterns(model, recordings)
 
 

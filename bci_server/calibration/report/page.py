@@ -117,6 +117,8 @@ def _facts(model: Model) -> Iterator[tuple[str, object]]:
     yield "Mains notch", " and ".join(f"{hz:g} Hz" for hz in model.notches) or "none needed"
     if (delay := details["report"].get("delay_seconds")) is not None:
         yield "Response delay", f"about {delay * 1000:.0f} ms after the marker"
+    if eyes := details["report"].get("eyes"):
+        yield "Near the eyes alone", f"{eyes['accuracy']:.0%} right, from {', '.join(eyes['channels'])}"
     yield "Trials", _pairs(details["trials"])
     yield "Options", _pairs(details["options"])
     yield "Chosen in training", _pairs(details["chosen"]) or "nothing"

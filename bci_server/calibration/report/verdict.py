@@ -11,6 +11,7 @@ from bci_server.pipeline.model import Model
 _GOOD_ACCURACY = 0.8
 _SURELY_ABOVE = 0.6
 _SIGNIFICANCE = 0.05
+_EYES_SHARE = 2 / 3  # of the model's lead over chance
 _USUAL_DELAY_SECONDS = (0.03, 0.22)
 _TYPICAL_DELAY_SECONDS = 0.13
 
@@ -45,6 +46,21 @@ def verdict_of(model: Model) -> Verdict:
     return Verdict("fair", "Record more trials", (found, advice, *checks))
 
 
+def _eyes_warning(model: Model) -> str | None:
+    eyes, scores = model.details.get("report", {}).get("eyes"), model.details["scores"]
+    if not eyes:
+        return None
+    accuracy, count, chance = eyes["accuracy"], eyes["tested_trials"], scores["chance"]
+    by_chance = binom.sf(round(accuracy * count) - 1, count, chance) > _SIGNIFICANCE
+    if by_chance or accuracy - chance < _EYES_SHARE * (scores["accuracy"] - chance):
+        return None
+    return (
+        f"The electrodes near the eyes ({', '.join(eyes['channels'])}) get {accuracy:.0%} alone, and the model "
+        f"{scores['accuracy']:.0%}. The eyes move with the cue, so the model may be reading eye movements in place of "
+        "imagery. Show every cue at the same place, keep the gaze there, and calibrate again."
+    )
+
+
 def _checks(model: Model) -> list[str]:
     by_fault: dict[str, list[str]] = {}
     for name, why in model.details["bad_channels"].items():
@@ -56,6 +72,8 @@ def _checks(model: Model) -> list[str]:
     checks += [f"Trials left out: {count}, as {why}." for why, count in model.details["dropped_trials"].items()]
     if reason := model.details["scores"]["continuous"].get("reason"):
         checks.append(reason)
+    if warning := _eyes_warning(model):
+        checks.append(warning)
     delay = model.details.get("report", {}).get("delay_seconds")
     if delay is not None and not _USUAL_DELAY_SECONDS[0] <= delay <= _USUAL_DELAY_SECONDS[1]:
         checks.append(

@@ -15,7 +15,9 @@ from bci_server.core.arrays import BoolArray, FloatArray, IntArray
 
 _NOISE_SHARE = 0.1
 _PRIOR_STRENGTH = 5.0
-_WINDOW_RIDGE = 0.1  # of the variance between a trial's windows, which the views' shares know nothing of
+_WINDOW_RIDGE = 0.5  # of the variance between a trial's windows, which the views' shares know nothing of
+# What differs from one run to the next does not average out, so the ridge keeps pace with the trials between these.
+_RIDGE_GROWS_FROM, _RIDGE_GROWS_TO = 30, 300
 _MOST_WEIGHED_TRIALS = 300
 _MOST_DEVIATIONS = 600
 _LEAST_VARIANCE = 1e-9
@@ -86,6 +88,7 @@ def fit_discriminant(
     deviations = np.hstack([scales[name] * _deviations(each) for name, each in features.items()])
     rows = np.concatenate([residuals, deviations])
     ridge += _WINDOW_RIDGE * np.vdot(deviations, deviations) / len(next(iter(features.values())))
+    ridge *= np.clip(len(labels), _RIDGE_GROWS_FROM, _RIDGE_GROWS_TO) / _RIDGE_GROWS_FROM
     inverse = np.linalg.inv(rows @ rows.T / ridge + np.eye(len(rows)))
     left_out = inverse @ (rows @ offsets.T) / ridge
     weights = (offsets - left_out.T @ rows) / ridge

@@ -29,7 +29,7 @@ def test_auto_finds_a_task_away_from_the_motor_cortex():
 
 
 def test_slow_potentials_decide_trials_but_never_continuous_mode():
-    decoder, labels = make_decoder("auto"), in_turn(60)
+    decoder, labels = make_decoder("auto", eye_movements=True), in_turn(60)
     trials = make_trials(decoder, labels, depth=1.0)
     trials[:, decoder.bands().index(SLOW_BAND), 0] += labels[:, None]
     validation = Validation(trial_folds(labels, 2), [(0, RATE)] * 2, cued_cuts=1)
@@ -38,7 +38,8 @@ def test_slow_potentials_decide_trials_but_never_continuous_mode():
     others = trials.copy()
     others[:, decoder.bands().index(SLOW_BAND)] = 0
     np.testing.assert_array_equal(decoder.uncued().scores(others), decoder.uncued().scores(trials))
-    assert SLOW_BAND not in make_decoder("auto", cue_locked=False).bands() + make_decoder("auto", span=2.0).bands()
+    for settings in ({"cue_locked": False}, {"span": 2.0}):
+        assert SLOW_BAND not in make_decoder("auto", eye_movements=True, **settings).bands()
 
 
 def test_recordings_are_joined_until_they_hold_every_class():
