@@ -15,6 +15,7 @@ import uvicorn
 
 from bci_server.acquisition.lsl import configure as configure_lsl
 from bci_server.api.app import create_app
+from bci_server.api.shortcut import ShortcutProtocol
 from bci_server.core import limits
 from bci_server.core.errors import OptionError
 from bci_server.engine.demo import Demo
@@ -92,7 +93,7 @@ def _config(settings: Settings, engine: Engine, demo: Demo | None) -> uvicorn.Co
         access_log=False,
         proxy_headers=False,
         server_header=False,
-        ws="websockets-sansio",
+        ws=ShortcutProtocol,
         ws_max_size=limits.SOCKET_MESSAGE_BYTES,
         ws_per_message_deflate=False,
         timeout_graceful_shutdown=2,

@@ -13,6 +13,7 @@ from bci_server.acquisition.lsl import clock
 from bci_server.api.guard import refuse_socket
 from bci_server.api.problems import explain, problem_for
 from bci_server.api.schemas import DRIVE_MESSAGE, EVENTS_MESSAGE, Arm, EngineOf, Heartbeat, Ping
+from bci_server.api.shortcut import shortcut_to
 from bci_server.control.drive import Speed
 from bci_server.core import limits
 from bci_server.core.errors import BciError, Conflict, LimitExceeded
@@ -40,6 +41,7 @@ async def events(websocket: WebSocket, id: str, engine: EngineOf, topics: str = 
         if "status" in subscriber.topics:
             subscriber.put(Outgoing(headset.status))
         await _accept(websocket)
+        subscriber.send_now = shortcut_to(websocket)
         fault = await _first_of(
             _send_events(websocket, subscriber), _hear_client(websocket, headset, subscriber), subscriber.failed
         )

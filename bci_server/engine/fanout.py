@@ -70,6 +70,7 @@ class Subscriber:
     def __init__(self, topics: frozenset[str], notice: Callable[[int], JsonObject]) -> None:
         self.topics = topics
         self.failed: asyncio.Future[str] = asyncio.get_running_loop().create_future()  # why it must be disconnected
+        self.send_now: Callable[[str], bool] | None = None  # tried first, while its reader has nothing in hand
         self._ended = False
         self._notice = notice
         self._waiting: deque[Outgoing] = deque()
@@ -77,6 +78,8 @@ class Subscriber:
         self._reader: asyncio.Future[None] | None = None  # an Event's bookkeeping would be on every prediction's path
 
     def put(self, outgoing: Outgoing) -> None:
+        if self.send_now and self._reader and not self._reader.done() and self.send_now(outgoing.text()):
+            return
         if self.failed.done():
             return
         self._waiting.append(outgoing)
