@@ -279,8 +279,8 @@ class Headset:
                 self._warn(f"Calibration {report.calibration} no longer records. {report.detail}")
             case m.RecordingEnded():
                 self.recorder.ended(report)
-            case m.Reply():
-                pass  # the supervisor has handed it to whoever asked
+            case m.Reply() | m.RefitterWanted():
+                pass  # the supervisor has seen to it
             case _:
                 assert_never(report)
 

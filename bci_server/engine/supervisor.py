@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
+from multiprocessing.connection import Client
 from typing import Any
 
 from msgspec.structs import replace
@@ -11,8 +12,9 @@ from msgspec.structs import replace
 from bci_server.acquisition.lsl import clock
 from bci_server.acquisition.source import SourceSettings
 from bci_server.core.errors import Conflict, StreamError
-from bci_server.runtime.messages import Connected, Failure, Order, Refused, Reply, Report, Stop
+from bci_server.runtime.messages import Connected, Failure, GiveWay, Order, RefitterWanted, Refused, Reply, Report, Stop
 from bci_server.runtime.processes import Child, Launcher
+from bci_server.runtime.systems import Priority
 
 _FROZEN_SECONDS = 15  # it reports every second
 _LONGEST_PAUSE_SECONDS = 10.0
@@ -39,6 +41,7 @@ class Supervisor:
         self._requests: dict[int, asyncio.Future[Reply]] = {}
         self._numbers = count()
         self._reports = 0
+        self._refitters: set[asyncio.Task[None]] = set()
         self._watch: asyncio.Task[None] | None = None
 
     @property
@@ -97,7 +100,24 @@ class Supervisor:
                 self._connected.set()
             case Refused():
                 self._refusal = report.failure
+            case RefitterWanted():
+                self._refitters.add(task := asyncio.create_task(self._run_refitter(report)))
+                task.add_done_callback(self._refitters.discard)
         self._receive(report)
+
+    async def _run_refitter(self, wanted: RefitterWanted) -> None:
+        arguments = {"address": wanted.address, "key": wanted.key}
+        with suppress(OSError, EOFError):
+            child = await self._launcher.start(
+                "bci_server.worker.refitter:run_refitter", arguments, self._hear, Priority.LOWEST
+            )
+            try:
+                child.link.send(GiveWay())
+                await child.link.closed.wait()
+            finally:
+                await child.stop()
+        with suppress(OSError):  # if it never connected, the headset's process still waits for it
+            await asyncio.to_thread(lambda: Client(wanted.address).close())
 
     async def _launch(self, keep_trying: bool) -> None:
         arguments = {"settings": self._settings, "keep_trying": keep_trying}
@@ -144,6 +164,8 @@ class Supervisor:
     def _forget(self) -> None:
         self._child, self.is_ready = None, False
         self._connected.clear()
+        for refitter in self._refitters:
+            refitter.cancel()
         for number, waiting in self._requests.items():
             if not waiting.done():
                 waiting.set_result(Reply(number, Failure.of(Conflict(_NOT_RUNNING))))

@@ -41,7 +41,9 @@ def usual_from_report(decoder: Decoder, notches: Sequence[float], report: Mappin
     it spreads over the electrodes, so only stronger artefacts stand out."""
     task = decoder.task
     hz = np.linspace(0, task.sample_rate / 2, 512)
-    gain = sum(sosfreqz(band.sections(task.sample_rate, notches), hz, fs=task.sample_rate)[1] for band in decoder.bands())
+    gain = sum(
+        sosfreqz(band.sections(task.sample_rate, notches), hz, fs=task.sample_rate)[1] for band in decoder.bands()
+    )
     try:
         decibels = np.interp(hz, report["spectra"]["x"], np.mean(list(report["spectra"]["curves"].values()), axis=0))
     except (KeyError, TypeError, ValueError, AttributeError):

@@ -10,9 +10,9 @@ import msgspec
 from bci_server.core.errors import BciError
 from bci_server.core.progress import Progress, silent
 from bci_server.jobs.orders import Job, Result
-from bci_server.runtime.messages import Failure, Finished, JobReport, Progressed
+from bci_server.runtime.messages import Failure, Finished, GiveWay, JobReport, Progressed
 from bci_server.runtime.processes import Launcher
-from bci_server.runtime.systems import Priority, confine_to_idle_cores
+from bci_server.runtime.systems import Priority
 
 _QUICK_AT_ONCE = 4
 _DIED = "The process that did this work died, perhaps for lack of memory. Nothing is lost: try again."
@@ -27,15 +27,15 @@ class Jobs:
     async def run(self, job: Job[Result], progress: Progress | None = None) -> Result:
         """A job with `progress` is a long one. Cancelling this kills its process."""
         outcome: Finished | Failure = Failure.of(BciError(_DIED))
-        child = None
+        child, gives_way = None, False
 
         def receive(report: JobReport) -> None:
-            nonlocal outcome
+            nonlocal outcome, gives_way
             match report:
                 case Progressed():
                     (progress or silent)(report.share, report.stage)
-                    if child and child.pid and self._is_decoding():
-                        confine_to_idle_cores(child.pid)
+                    if child and not gives_way and (gives_way := self._is_decoding()):
+                        child.link.send(GiveWay())
                 case Finished() | Failure():
                     outcome = report
                 case _:

@@ -9,13 +9,22 @@ from typing import Any, Generic, TypeVar
 
 from msgspec import msgpack
 
-from bci_server.runtime.messages import Begin, JobReport, Message, Order, Report, SimulatorOrder, SimulatorReport
+from bci_server.runtime.messages import (
+    Begin,
+    GiveWay,
+    JobReport,
+    Message,
+    Order,
+    Report,
+    SimulatorOrder,
+    SimulatorReport,
+)
 
 Sent = TypeVar("Sent", bound=Message)
 
 _HEAD = 4
 _encode = msgpack.Encoder(enc_hook=lambda value: value.tolist()).encode  # numpy's numbers and arrays
-_decode_order = msgpack.Decoder(Begin | Order | SimulatorOrder).decode
+_decode_order = msgpack.Decoder(Begin | GiveWay | Order | SimulatorOrder).decode
 _decode_report = msgpack.Decoder(Report | JobReport | SimulatorReport).decode
 
 

@@ -38,6 +38,10 @@ class Begin(Message, frozen=True):
     arguments: bytes
 
 
+class GiveWay(Message, frozen=True):
+    """To any child: from now on, run only on a core that nothing else wants."""
+
+
 # To a headset's process.
 
 
@@ -197,6 +201,13 @@ class DecoderChanged(Message, frozen=True):
     problem: str | None
 
 
+class RefitterWanted(Message, frozen=True):
+    """Start a process for heavy work, which is to connect here."""
+
+    address: str
+    key: bytes
+
+
 class Collected(Message, frozen=True):
     calibration: str
     entry: RecordingEntry
@@ -227,6 +238,7 @@ Report = (
     | Quality
     | Signal
     | DecoderChanged
+    | RefitterWanted
     | Collected
     | CollectingFailed
     | RecordingEnded

@@ -23,7 +23,7 @@ from bci_server.acquisition.lsl import configure as configure_lsl
 from bci_server.runtime import systems
 from bci_server.runtime.link import ChildEnd, Sent, ServerEnd
 from bci_server.runtime.logs import configure_logging
-from bci_server.runtime.messages import Begin, JsonObject, Stop
+from bci_server.runtime.messages import Begin, GiveWay, JsonObject, Stop
 from bci_server.runtime.settings import Settings
 from bci_server.runtime.systems import Priority
 
@@ -116,7 +116,7 @@ def _child_main(target: str, connection: socket.socket, common: JsonObject, prio
 
     def listen() -> None:
         for order in link:
-            inbox.put(order)
+            systems.give_way() if isinstance(order, GiveWay) else inbox.put(order)
         inbox.put(Stop())
         time.sleep(_GRACE_SECONDS)
         os._exit(0)

@@ -5,10 +5,12 @@ import ctypes
 import os
 import socket
 import sys
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from enum import Enum
 from importlib import import_module
+from pathlib import Path
 from typing import Any, TypeVar
 
 Accepted = TypeVar("Accepted")
@@ -18,6 +20,7 @@ Accepted = TypeVar("Accepted")
 FORKS = sys.platform == "linux"
 
 _ACCEPT_AGAIN_SECONDS = 0.01
+_SESSION_NICENESS = Path("/proc/self/autogroup")
 
 
 class Priority(Enum):
@@ -38,11 +41,20 @@ def take_priority(priority: Priority) -> None:
         ctypes.windll.kernel32.SetPriorityClass(this_process, windows_class)
 
 
-def confine_to_idle_cores(pid: int) -> None:
-    """A waking headset then never waits for it. Only while one decodes, as a busy machine would starve it."""
-    if sys.platform == "linux":
-        with suppress(OSError):
-            os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
+def give_way() -> None:
+    """Let whatever wakes have this process's core at once. Only while a headset decodes: a busy machine starves it."""
+    if sys.platform != "linux":
+        return
+    with suppress(OSError):
+        os.sched_setscheduler(os.getpid(), os.SCHED_IDLE, os.sched_param(0))
+        # Linux may share the cores among sessions first, where we would still hold up the connector and the clients.
+        if os.access(_SESSION_NICENESS, os.W_OK):
+            os.setsid()
+            for _ in range(20):
+                with suppress(BlockingIOError):  # the whole machine may change one every 100 ms
+                    _SESSION_NICENESS.write_text(str(Priority.LOWEST.value[0]))
+                    return
+                time.sleep(0.11)
 
 
 def link_sockets() -> tuple[socket.socket, socket.socket]:

@@ -34,5 +34,5 @@ def test_any_split_of_the_bytes_gives_the_same_reports(cuts):
 
 def test_every_message_is_in_a_union_that_the_link_reads():
     unions = (m.Order, m.Report, m.JobReport, m.SimulatorOrder, m.SimulatorReport)
-    defined = {*m.Message.__subclasses__(), *m.Request.__subclasses__()} - {m.Request, m.Begin}
+    defined = {*m.Message.__subclasses__(), *m.Request.__subclasses__()} - {m.Request, m.Begin, m.GiveWay}
     assert defined == {kind for union in unions for kind in get_args(union)}
