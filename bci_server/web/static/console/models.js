@@ -58,7 +58,7 @@ export class ModelList {
       byId("report").close();
     });
     return [
-      spells(model.paradigm) && link("/speller", "Spell with it"),
+      spells(model) && link("/speller", "Spell with it"),
       drives(model) && link("/wheelchair", "Drive with it"),
       button("Run it here", run),
     ];

@@ -5,14 +5,18 @@ import { byId, setChoices } from "./dom.js";
 import { modelName, newestFirst } from "./format.js";
 import { poll } from "./shell.js";
 import { wearerOf } from "./simulation.js";
+import { beatsChance } from "./uses.js";
 
 export class Setup {
   #headsets = [];
   #models = [];
   #person;
 
-  /** `suits(model)` picks the models on offer. `changed()` is called when the chosen pair is another one. */
-  constructor({ person, suits, demoModel, changed }) {
+  /**
+   * `suits(model)` picks the models on offer, and `first(model)` those to list first. With `choosy`, one that is no
+   * better than chance is never chosen unasked. `changed()` is called when the chosen pair is another one.
+   */
+  constructor({ person, suits, first = () => true, choosy = false, demoModel, changed }) {
     this.#person = person;
     const asked = new URLSearchParams(location.search);
     let chosen;
@@ -25,14 +29,17 @@ export class Setup {
     poll(async () => {
       const [headsets, models] = await Promise.all([api.get("/v1/headsets"), api.get("/v1/models")]);
       this.#headsets = headsets;
-      this.#models = newestFirst(models.filter(suits));
+      const better = (a, b) => beatsChance(b) - beatsChance(a) || first(b) - first(a);
+      this.#models = newestFirst(models.filter(suits)).sort(better);
       const headsetChoices = headsets.map(({ id, stream, state }) => [id, `${stream} (${state})`]);
-      const modelChoices = this.#models.map((model) => [model.id, modelName(model)]);
+      const named = (model) => modelName(model) + (beatsChance(model) ? "" : " · no better than chance");
+      const modelChoices = this.#models.map((model) => [model.id, named(model)]);
+      if (choosy && this.#models.length && !beatsChance(this.#models[0])) modelChoices.unshift(["", "Choose a model"]);
       setChoices(byId("headset"), headsetChoices, asked.get("headset") ?? person?.headset);
       setChoices(byId("model"), modelChoices, asked.get("model") ?? person?.models[demoModel]);
       byId("no-headset").hidden = headsets.length > 0;
       byId("no-model").hidden = !headsets.length || modelChoices.length > 0;
-      byId("workspace").hidden = !this.headset || !this.model;
+      byId("workspace").hidden = !this.headset || !modelChoices.length;
       announce();
     }, 3);
   }

@@ -1,11 +1,29 @@
 // Which page a paradigm or a model is good for.
 
 const LONGEST_DRIVE_WINDOW = 2;
+const SIGNIFICANCE = 0.05;
 
-export const spells = (paradigm) =>
-  paradigm.kind === "ssvep" && paradigm.classes.some(({ label }) => label === "backspace");
+/** Whether the classes are named after a keyboard's keys. */
+export const isKeyboard = (paradigm) => paradigm.classes.some(({ label }) => label === "backspace");
 
-export const drives = (model) => model.modes.includes("continuous") && !spells(model.paradigm);
+/** The binomial test of the model's report. A model that was not measured gets the benefit of the doubt. */
+export function beatsChance({ scores }) {
+  const { accuracy, chance, tested_trials: trials } = scores ?? {};
+  if (accuracy == null || !trials) return true;
+  let logTerm = trials * Math.log(1 - chance);
+  let fewer = 0; // the probability that guessing gets fewer right
+  for (let right = 0; right < Math.round(accuracy * trials); right += 1) {
+    fewer += Math.exp(logTerm);
+    logTerm += Math.log(((trials - right) * chance) / ((right + 1) * (1 - chance)));
+  }
+  return 1 - fewer <= SIGNIFICANCE;
+}
+
+export const hasKeysEnough = (model) => model.paradigm.classes.filter(({ idle }) => !idle).length >= 2;
+
+export const spells = (model) => hasKeysEnough(model) && beatsChance(model);
+
+export const drives = (model) => model.modes.includes("continuous") && !isKeyboard(model.paradigm);
 
 /** A paradigm with an idle class is for continuous use, where a long window makes every command late. */
 export function suggestedWindow({ classes, task_seconds: [start, end] }) {

@@ -8,7 +8,7 @@ import { fixed, percent, sentence } from "../lib/format.js";
 import { Setup } from "../lib/setup.js";
 import { persist, startPage } from "../lib/shell.js";
 import { SimulatedPerson } from "../lib/simulation.js";
-import { spells } from "../lib/uses.js";
+import { isKeyboard } from "../lib/uses.js";
 import { Flicker } from "../stimulus/flicker.js";
 import { Run } from "../stimulus/run.js";
 import { Targets } from "../stimulus/targets.js";
@@ -27,7 +27,7 @@ const words = new Words();
 const text = new SpelledText(words);
 const setup = new Setup({
   person,
-  suits: (model) => spells(model.paradigm),
+  suits: (model) => isKeyboard(model.paradigm),
   demoModel: "speller-40",
   changed: prepare,
 });

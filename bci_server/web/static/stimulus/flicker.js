@@ -16,8 +16,12 @@ let warned = false;
 export class Flicker {
   #targets;
 
-  /** Null if the person declines. Throws if the display cannot show the targets' frequencies. */
-  static async prepare(targets) {
+  /**
+   * Null if the person declines. Throws if the display cannot show the targets' frequencies. `consented` is for a run
+   * that goes on after a reload, and was agreed to before it.
+   */
+  static async prepare(targets, consented = false) {
+    warned ||= consented;
     warned ||= await confirmed("Warning: flickering light", WARNING, "I understand, show the flicker", "primary");
     if (!warned) return null;
     const rate = await measureRefreshRate();
