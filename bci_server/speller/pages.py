@@ -10,18 +10,22 @@ from bci_server.speller.belief import Belief
 from bci_server.speller.choices import Choice
 from bci_server.speller.language.model import LanguageModel
 from bci_server.speller.layout import Layout
-from bci_server.speller.writing import Draft, agreeing, last_word_at
+from bci_server.speller.writing import Writing, agreeing, last_word_at, starts_sentence
 
 DIGITS = "0123456789"
 CLOSING_MARKS = ".,?!:;"
 OTHER_MARKS = "'-\"()@/&%+=#€$\n"
 _OVERLOOKED = 0.04  # the chance that a person misses their word on the keyboard, and spells on
 _SURE_OF_TEXT = 0.6
+_SURE_OF_STEP = 0.8  # a sign, or the way to another page: one selection takes either back
 _SURE_OF_COMMAND = 0.95
+_STEPS = ("more", "symbols", "phrases", "backspace", "space")
 # However sure the language model is, the person may want something else. These are the least priors.
 _LEAST_LETTER = 3e-4
 _LEAST_ERASE = 3e-3
-_LEAST_OTHER = {"more": 5e-3, ".": 4e-3, "speak": 2e-3, ",": 2e-3, "?": 2e-3}
+_LEAST_IN_WORD = {"more": 5e-3, "speak": 2e-3, ".": 4e-3, "?": 2e-3, ",": 2e-3}
+_LEAST_AFTER_WORD = {"more": 0.01, "speak": 0.01, ".": 0.025, "?": 0.01, ",": 0.01, "!": 3e-3}
+_LEAST_AFTER_SENTENCE = {"more": 0.04, "speak": 0.04}
 
 
 @dataclass
@@ -45,11 +49,15 @@ class Screen:
             among = [at]
             if at < len(self.cells):
                 among = [each for each, cell in enumerate(self.cells) if cell.startswith(self.cells[at])]
-            is_text = bool(self.cells) and at <= len(self.cells)
-            needed = max(_SURE_OF_TEXT if is_text else _SURE_OF_COMMAND, 0.99 * self.priors[among].sum())
-            if posteriors[among].sum() >= needed:
+            if posteriors[among].sum() >= max(self._needed(at), 0.99 * self.priors[among].sum()):
                 return self.choices[at]
         return None
+
+    def _needed(self, at: int) -> float:
+        if self.cells and at <= len(self.cells):
+            return _SURE_OF_TEXT
+        choice = self.choices[at]
+        return _SURE_OF_STEP if choice.kind == "letter" or choice.name in _STEPS else _SURE_OF_COMMAND
 
 
 def mark_choice(model: LanguageModel, text: str, mark: str) -> Choice:
@@ -90,26 +98,28 @@ class MainPage:
     def __init__(self, labels: Sequence[str], model: LanguageModel, text: str) -> None:
         self._model, language = model, model.language
         shares = model.lexicon.letter_shares
-        self._layout = Layout(
-            labels,
-            {**{letter: shares[letter] for letter in language.letters}, "space": 0.04, "backspace": 0.04, "more": 0.01},
-            [name for name in (*".,?", "speak", *"!'-", *DIGITS) if name not in language.letters],
-            with_words=True,
-        )
+        standing = {letter: shares[letter] for letter in language.letters}
+        standing |= {".": 0.012, "?": 0.002, "space": 0.04, "backspace": 0.04, "more": 0.01}
+        extras = [name for name in (",", "speak", *"!'-", *DIGITS) if name not in standing]
+        self._layout = Layout(labels, standing, extras, with_words=True)
         self._others = [name for name in self._layout.homes if name not in (*language.letters, "space", "backspace")]
-        self._least = np.array([_LEAST_OTHER.get(name, _LEAST_LETTER) for name in self._others])
         self._word_keys: dict[str, int] = {}
-        self.start_at(text)
-
-    def start_at(self, text: str, doubt: float = 0.0) -> None:
-        self.belief = Belief(self._model, text, doubt)
+        self.belief = Belief(model, text)
+        self._left: tuple[str, Belief] | None = None
         self.forget_commands()
+
+    def start_at(self, text: str, doubt: float, before: str | None = None) -> None:
+        """The text has changed from `before` in a way that the belief cannot follow, as by a full stop. If that is taken
+        back, so is this: else the same mistake would be made again."""
+        left, self._left = self._left, None if before is None else (before, self.belief)
+        self.belief = left[1] if left and left[0] == text else Belief(self._model, text, doubt)
+        self.belief.rethink()
 
     def forget_commands(self) -> None:
         self._wanted: FloatArray = np.zeros(len(self._others))
 
-    def screen(self, draft: Draft) -> Screen:
-        belief, language, text = self.belief, self._model.language, draft.text
+    def screen(self, writing: Writing) -> Screen:
+        belief, language, text = self.belief, self._model.language, writing.draft.text
         tail = belief.tail_of(text)
         letters = [tail + letter for letter in f"{language.letters} "]
         belief.divide(letters)
@@ -117,7 +127,7 @@ class MainPage:
         belief.divide(words)
         cells = letters + words
         choices = [self._letter(cell, text) for cell in letters] + [self._word(cell, text) for cell in words]
-        choices.append(Choice("erase", "⌫", draft.erased, "backspace"))
+        choices.append(Choice("erase", "⌫", writing.erased, "backspace"))
         choices += [
             mark_choice(self._model, text, name)
             if len(name) == 1
@@ -128,7 +138,10 @@ class MainPage:
         self._shares = belief.shares(cells)
         least = np.r_[[_LEAST_LETTER] * len(letters), [0.0] * len(words), _LEAST_ERASE]
         of_text = (1 - self._wanted.sum()) * self._shares / self._shares.sum()
-        priors = np.r_[np.maximum(of_text, least), np.maximum(self._wanted, self._least)]
+        usual = _LEAST_AFTER_WORD if text.endswith(" ") else _LEAST_IN_WORD
+        usual = _LEAST_AFTER_SENTENCE if starts_sentence(text) else usual
+        of_others = np.maximum(self._wanted, [usual.get(name, _LEAST_LETTER) for name in self._others])
+        priors = np.r_[np.maximum(of_text, least), of_others]
         priors /= priors.sum()
 
         names = [choice.name or f"word {choice.caption.lower()} {len(choice.result)}" for choice in choices]

@@ -25,6 +25,7 @@ Command = Literal["speak", "yes", "no", "call", "answer", "erase_word", "undo", 
 _SURE_OF_KEY = 0.95
 _SLIP = 0.01  # the chance that the person looks at another key than theirs, or that the decoder is sure and wrong
 _DOUBT_AFTER_ERASING = 0.3
+_DOUBT_AFTER_A_SIGN = 0.03
 _MENU = ("speak", "call", "yes", "no", "phrases", "symbols", "erase_word", "undo", "capital", "keep", "clear", "sleep")
 
 
@@ -60,7 +61,10 @@ class Speller:
         self._attention, self._lessons = Attention(), Lessons()
         self._sleep = Sleep(len(self.labels))
         self._model = LanguageModel(self._language, network_for(self._language, language_model))
-        self.reread()
+        self._model.learn("\n".join([self.writing.own_words, *(self.writing.phrases or []), self.writing.learned]))
+        self._model.own.learn_forms(self.writing.own_words)
+        self._main = MainPage(self.labels, self._model, self.text)
+        self._open("main")
 
     @property
     def text(self) -> str:
@@ -127,27 +131,17 @@ class Speller:
             raise OptionError(f"The speller has no command '{name[:40]}'. {suggestion(name, get_args(Command))}")
         self._carry_out(Choice("command", name, self._result_of(name), name))
 
-    def reread(self, writing: Writing | None = None) -> None:
-        """Start again from `writing`, after it was changed from outside."""
-        self.writing = writing or self.writing
-        self.writing.language = self._language.code
-        self._model = LanguageModel(self._language, self._model.network)
-        self._model.learn("\n".join([self.writing.own_words, *(self.writing.phrases or []), self.writing.learned]))
-        self._model.own.learn_forms(self.writing.own_words)
-        self._main = MainPage(self.labels, self._model, self.text)
-        self._lessons.forget()
-        self._open("main")
-
     def use_network(self, network: Network) -> None:
         """Go on with the neural language model, which took a while to load. Call it between trials."""
-        self._model.network = network
-        self.reread()
+        self._model.use_network(network)
+        self._main.belief.rethink()
+        self._screen = None
 
     def scroll(self) -> None:
         """Move the older part of a long text to `writing.earlier`. Call it between trials."""
         if self.page == "main" and self.text.endswith(" ") and self.writing.scroll():
             self._lessons.forget()
-            self._main.start_at(self.text)
+            self._main.start_at(self.text, 0.0)
             self._screen = None
 
     def _against_chance(self, probabilities: Mapping[str, float]) -> FloatArray:
@@ -161,7 +155,7 @@ class Speller:
 
     def _current_screen(self) -> Screen:
         if self._screen is None:
-            self._screen = self._menu.screen() if self._menu else self._main.screen(self.writing.draft)
+            self._screen = self._menu.screen() if self._menu else self._main.screen(self.writing)
         return self._screen
 
     def _look_asleep(self, by_key: FloatArray, last: bool) -> bool:
@@ -225,11 +219,11 @@ class Speller:
                 goes_on_to = "symbols" if page == "symbols" and name not in ("backspace", *".?!\n") else "main"
                 goes_on_to = "symbols" if page == "symbols" and name == "." and before[-1:].isdigit() else goes_on_to
         if self.text != before:
-            self._follow(choice, is_spelled=page == "main" and choice.kind != "command")
+            self._follow(choice, before, is_spelled=page == "main" and choice.kind != "command")
         self._main.forget_commands()
         self._open(goes_on_to)
 
-    def _follow(self, choice: Choice, is_spelled: bool) -> None:
+    def _follow(self, choice: Choice, before: str, is_spelled: bool) -> None:
         """Bring the belief up to the changed text, and learn what now lies behind it."""
         belief, erased = self._main.belief, choice.kind == "erase"
         if is_spelled and belief.covers(self.text):
@@ -242,7 +236,7 @@ class Speller:
             self._let_stand(len(self.text))
         elif choice.kind == "command":
             self._lessons.forget()
-        self._main.start_at(self.text, _DOUBT_AFTER_ERASING if erased else 0.02)
+        self._main.start_at(self.text, _DOUBT_AFTER_ERASING if erased else _DOUBT_AFTER_A_SIGN, None if erased else before)
 
     def _let_stand(self, end: int) -> None:
         new, before = self.writing.let_stand(end)
@@ -284,7 +278,7 @@ class Speller:
             marks = DIGITS + CLOSING_MARKS + self._language.marks + OTHER_MARKS
             choices += [mark_choice(self._model, text, mark) for mark in marks]
             choices += [Choice("letter", captions["space"], f"{text} ", "space"), command("join")]
-            choices.append(Choice("command", "⌫", self.writing.draft.erased, "rub_out"))
+            choices.append(Choice("command", "⌫", self.writing.erased, "rub_out"))
         self.page: PageName = page
         self._menu = None if page == "main" else MenuPage(self.labels, choices)
         self._screen = None

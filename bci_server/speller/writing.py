@@ -41,14 +41,9 @@ class Draft:
     """The text at one moment. Each number is a place in it."""
 
     text: str = ""
-    stops: tuple[int, ...] = ()  # where each of the last selections left it, for `erased`
+    stops: tuple[int, ...] = ()  # where each of the last selections left it, for erasing
     said: int = 0  # what lies before has been spoken
     learned: int = 0  # what lies before is known to the language model
-
-    @property
-    def erased(self) -> str:
-        """The text without what the last selection added, so that a wrong word costs one selection to mend."""
-        return self.text[: self.stops[-2] if len(self.stops) > 1 else -1]
 
     @property
     def last_sentence(self) -> str:
@@ -77,6 +72,14 @@ class Writing:
     language: str = "en"
     asleep: bool = False
     calling: bool = False
+
+    @property
+    def erased(self) -> str:
+        """The text without what the last selection added, so that a wrong word costs one selection to mend."""
+        text, stops = self.draft.text, self.draft.stops
+        erased = text[: stops[-2] if len(stops) > 1 else -1]
+        took_a_space = self.undo and self.undo[-1].text == f"{erased} " and not text.startswith(f"{erased} ")
+        return f"{erased} " if took_a_space and len(text) > len(erased) + 1 else erased
 
     def write(self, text: str) -> None:
         if text != self.draft.text:

@@ -77,6 +77,10 @@ class LanguageModel:
         self._take_in(self.own)
         self._after.cache_clear()
 
+    def use_network(self, network: neural.Network) -> None:
+        self.network = network
+        self._after.cache_clear()
+
     def after(self, text: str) -> FloatArray:
         """Each token's probability of coming next. They leave a share for the words in no list."""
         return self._after(text[max(0, len(text) // _CONTEXT_CHARACTERS - 1) * _CONTEXT_CHARACTERS :])
