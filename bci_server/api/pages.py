@@ -9,7 +9,13 @@ from fastapi.staticfiles import StaticFiles
 
 from bci_server.web import STATIC
 
-PAGES = {"/": "index.html", "/speller": "speller.html", "/wheelchair": "wheelchair.html", "/docs": "docs.html"}
+PAGES = {
+    "/": "index.html",
+    "/speller": "speller.html",
+    "/wheelchair": "wheelchair.html",
+    "/practice": "practice.html",
+    "/docs": "docs.html",
+}
 
 
 def add_pages(app: FastAPI) -> None:

@@ -62,9 +62,13 @@ def simulate(
     lsl_scope: LslScope = None,
     lsl_peer: LslPeers = None,
 ) -> None:
-    """Stream a simulated person who does cued trials, with their markers, until Ctrl-C."""
+    """Stream a simulated person who does cued trials, with their markers, until Ctrl-C.
+
+    While the console's guide or the practice page runs on this stream, the person follows its cues instead.
+    """
     from bci_server.core.paradigms import load_paradigm
     from bci_server.simulation.amplifier import SimulatedAmplifier, run_trials
+    from bci_server.simulation.cues import Cue, follow_cues
 
     _configure(lsl_scope, lsl_peer)
     device = SimulatedAmplifier(
@@ -78,16 +82,31 @@ def simulate(
     )
     montage = f" Connect it with montage {device.montage}." if device.montage else ""
     print(f"Simulating '{device.name}' at {device.sample_rate:g} Hz; markers are on '{device.name}-Markers'.{montage}")
-    stop = until_interrupted()
-    streaming = threading.Thread(target=device.run, args=(stop,))
-    streaming.start()
+
+    def obey(cue: Cue, onset: float) -> None:
+        device.attend(cue.label, onset, cue.seconds, cue.paradigm)
+        print(printable(f"guided: {cue.label or 'waiting for a cue'}"))
+
+    stop, guided = until_interrupted(), threading.Event()
+    threads = [
+        threading.Thread(target=device.run, args=(stop,)),
+        threading.Thread(target=follow_cues, args=(device.source_id, obey, guided, stop)),
+    ]
+    for thread in threads:
+        thread.start()
     try:
         run_trials(
-            device, stop, lambda task, _: print(printable(f"cue {task.label}")), rest_seconds=rest_seconds, seed=seed
+            device,
+            stop,
+            lambda task, _: print(printable(f"cue {task.label}")),
+            rest_seconds=rest_seconds,
+            seed=seed,
+            guided=guided,
         )
     finally:
         stop.set()
-        streaming.join()
+        for thread in threads:
+            thread.join()
 
 
 def replay(

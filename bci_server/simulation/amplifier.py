@@ -12,6 +12,7 @@ from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import OptionError
 from bci_server.core.paradigm import Paradigm, TaskClass
 from bci_server.core.triggers import CODE_MASK
+from bci_server.simulation.cues import SIMULATED
 from bci_server.simulation.hardware import Hardware
 from bci_server.simulation.person import Person, shuffled_classes
 
@@ -60,7 +61,7 @@ class SimulatedAmplifier:
         self.paradigm, self.amplifier = paradigm, amplifier
         self.name = _NAMES[amplifier] if name is None else name
         self.montage, self.sample_rate = hardware.montage, hardware.sample_rate
-        self.source_id = f"simulated-{self.name}-{person}"
+        self.source_id = f"{SIMULATED}{self.name}-{person}"
         self._person = Person(hardware.electrodes, self.sample_rate, person=person, seed=seed, strength=strength)
         self._size = max(1, round(chunk_seconds * self.sample_rate))
         self._pulse = max(2, round(_PULSE_SECONDS * self.sample_rate))
@@ -157,19 +158,25 @@ def run_trials(
     *,
     rest_seconds: float = 1.0,
     seed: int = 0,
+    guided: threading.Event | None = None,
 ) -> None:
     """Cue shuffled trials with their markers until `stop` is set. `on_cue` gets each one's class and onset.
 
-    The amplifier's `run` goes on in another thread.
+    The amplifier's `run` goes on in another thread. While `guided` is set, somebody else gives the cues; the trials
+    then go on in the paradigm that they used.
     """
     if not 0 <= rest_seconds < math.inf:
         raise OptionError(f"The rest is {rest_seconds:g} s. Give seconds from 0 up.")
     paradigm, random = amplifier.paradigm, np.random.default_rng(abs(seed))
-    seconds = paradigm.task_seconds[1]
-    onset = clock() + rest_seconds
-    for task in shuffled_classes(paradigm, random):
-        if stop.wait(max(onset - _CUE_SECONDS - clock(), 0.0)):
-            return
+    tasks, onset = shuffled_classes(paradigm, random), clock() + rest_seconds
+    while not stop.wait(max(onset - _CUE_SECONDS - clock(), 0.0)):
+        if guided and guided.is_set():
+            onset = clock() + max(rest_seconds, 2 * _CUE_SECONDS)
+            continue
+        if amplifier.paradigm != paradigm:
+            paradigm = amplifier.paradigm
+            tasks = shuffled_classes(paradigm, random)
+        task, seconds = next(tasks), paradigm.task_seconds[1]
         onset = max(onset, clock() + _CUE_SECONDS / 2)
         amplifier.attend(task.label, onset, seconds, paradigm)
         amplifier.send_marker(task.marker, onset)

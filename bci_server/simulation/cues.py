@@ -55,9 +55,9 @@ def follow_cues(
 
 
 def _follow(inlet: Any, obey: Callable[[Cue, float], None], guided: threading.Event, stop: threading.Event) -> None:
+    guided.set()  # first, so that no trial of their own begins once the server has heard them
     inlet.time_correction(_OPEN_SECONDS)  # the first takes a while, and must not hold up a cue
     inlet.open_stream(_OPEN_SECONDS)
-    guided.set()
     while not stop.is_set():
         sample, onset = inlet.pull_sample(_LOOK_SECONDS)
         with suppress(BciError, ValueError, KeyError, TypeError):  # anybody can publish a stream of this name

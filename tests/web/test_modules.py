@@ -98,3 +98,21 @@ def test_the_head_map_names_each_fault(run):
     assert {line.split(":")[0] for line in problems} == {
         f"{state} <i>{state}" for state in ("flat", "railed", "mains", "noisy", "missing")
     }
+
+
+def test_a_break_comes_after_minutes_of_work_and_a_block_is_about_a_minute(run):
+    body = """const breaks = new Breaks(0), paradigm = (kind, count, end) =>
+            ({kind, classes: Array(count), task_seconds: [0, end]});
+        return [[86, 172, 280, 366].map((now) => breaks.after(now)),
+            [paradigm("ssvep", 40, 1.14), paradigm("ssvep", 4, 3.14), paradigm("imagery", 4, 4)].map(blockRounds)];"""
+    assert run({"console/cues": "Breaks, blockRounds"}, body) == [[None, 192, None, 386], [1, 3, 5]]
+
+
+def test_practice_judges_a_trial_by_the_windows_within_it_and_compares_runs(run):
+    body = """const model = {window_seconds: 2, paradigm: {task_seconds: [0.5, 4]}};
+        const at = (time, a, label = "a") => ({time, label, probabilities: {a, b: 1 - a}});
+        const runs = [0, 1, 2, 2].map((right) => ({trials: [0, 1].map((k) => ["a", k < right ? "a" : null])}));
+        return [verdict([at(11, 1), at(12, 1), at(13, 0.3), at(13.5, 0.6), at(15, 1)], 10, model),
+            verdict([at(13, 1, null)], 10, model), summary(runs)];"""
+    trend = "The last run had 100% right, of 2 trials. The first 2 runs had 25%, and the last 2 100%."
+    assert run({"stimulus/feedback": "verdict", "practice/progress": "summary"}, body) == ["b", None, trend]

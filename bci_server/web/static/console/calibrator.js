@@ -4,7 +4,7 @@ import { api, path } from "../lib/api.js";
 import { reporting } from "../lib/dialogs.js";
 import { byId, setText } from "../lib/dom.js";
 import { percent, sum } from "../lib/format.js";
-import { wearerOf } from "../lib/simulation.js";
+import { followerOf } from "../lib/simulation.js";
 import { sleep } from "../lib/time.js";
 import { Guide } from "./guide.js";
 import { PlanForm } from "./plan.js";
@@ -25,6 +25,11 @@ export class Calibrator {
 
   calibrate(paradigmName) {
     return this.#live({ title: "Calibrate", paradigmName });
+  }
+
+  /** A few new trials, joined to what an earlier model knows. */
+  topUp(earlier) {
+    return this.#live({ title: "Top up a model", earlier });
   }
 
   resume(calibration) {
@@ -83,25 +88,31 @@ export class Calibrator {
 
   #live(purpose) {
     const headset = this.#view.headset.id;
-    const person = wearerOf(headset, this.#person);
+    const person = followerOf(this.#view.headset, this.#person);
     return this.#form.open({ ...purpose, live: true, simulated: Boolean(person) }, async (plan) => {
       let id = purpose.calibration?.id;
-      await person?.autopilot(false);
-      if (id) await api.put(path`/v1/calibrations/${id}/headset`, { headset });
-      else ({ id } = await api.post("/v1/calibrations", { ...plan.subject, headset }));
-      const train = () => this.#train(id, plan.training);
-      if (plan.rounds) return () => this.#guide({ ...plan, id, headset, person, train, isNew: !purpose.calibration });
-      await train().catch(async (error) => {
-        await api.delete(path`/v1/calibrations/${id}`);
+      try {
+        await person?.follow(plan.subject.paradigm);
+        if (id) await api.put(path`/v1/calibrations/${id}/headset`, { headset });
+        else ({ id } = await api.post("/v1/calibrations", { ...plan.subject, headset }));
+        if (plan.rounds) return () => this.#guide({ ...plan, id, headset, person, isNew: !purpose.calibration });
+        await this.#train(id, plan.training);
+      } catch (error) {
+        if (id && !purpose.calibration) await api.delete(path`/v1/calibrations/${id}`);
+        await person?.release();
         throw error;
-      });
+      }
+      await person?.release();
       return () => this.follow(id);
     });
   }
 
   async #guide(plan) {
     this.#view.rest((this.guiding = true));
-    const trained = await new Guide(plan).open().finally(() => this.#view.rest((this.guiding = false)));
+    const trained = await new Guide(plan).open().finally(() => {
+      this.#view.rest((this.guiding = false));
+      plan.person?.release();
+    });
     if (trained) return this.follow(plan.id);
     await this.stopRecording(plan.id);
     const { trials } = await api.get(path`/v1/calibrations/${plan.id}`);

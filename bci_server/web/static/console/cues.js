@@ -32,3 +32,30 @@ export function schedule(classes, trials, rounds) {
   const round = (number) => shuffled(classes.filter(({ label }) => (trials[label] ?? 0) <= number));
   return Array.from({ length: rounds }, (_, number) => round(number)).flat();
 }
+
+export const fewestTrials = (classes, trials) => Math.min(...classes.map(({ label }) => trials[label] ?? 0));
+
+/** The rounds between two looks at the model. Imagery needs more before its model means anything. */
+export function blockRounds(paradigm) {
+  const [seconds, most] = paradigm.kind === "ssvep" ? [45, 3] : [120, 5];
+  return Math.max(1, Math.min(most, Math.round(seconds / (paradigm.classes.length * trialSeconds(paradigm)))));
+}
+
+/** Only a model that has been measured can say so. */
+export const needsNoMore = ({ scores }) => scores.accuracy != null && scores.more_trials_help === false;
+
+const WORK_SECONDS = 150;
+const BREAK_SECONDS = 20;
+
+export class Breaks {
+  #since;
+
+  constructor(now = performance.now() / 1000) {
+    this.#since = now;
+  }
+
+  /** At the end of a block: when its break ends, or null if none is due. */
+  after(now) {
+    return now - this.#since < WORK_SECONDS ? null : (this.#since = now + BREAK_SECONDS);
+  }
+}

@@ -4,16 +4,17 @@ import { api, download, path, request } from "../lib/api.js";
 import { confirmed, reporting, toast } from "../lib/dialogs.js";
 import { button, byId, fill, h, onChange, pill, say } from "../lib/dom.js";
 import { NONE, date, fixed, modelName, newestFirst, paradigmName, percent } from "../lib/format.js";
-import { drives, spells, usualMode } from "../lib/uses.js";
+import { drives, practises, spells, topsUp, usualMode } from "../lib/uses.js";
 import { action, tableRow } from "./listing.js";
 
 export class ModelList {
   #view;
   #refresh;
+  #topUp;
   #reported;
 
-  constructor({ view, refresh }) {
-    [this.#view, this.#refresh] = [view, refresh];
+  constructor({ view, refresh, topUp }) {
+    [this.#view, this.#refresh, this.#topUp] = [view, refresh, topUp];
     const picker = byId("import-file");
     byId("import").onclick = () => picker.click();
     byId("report-close").onclick = () => byId("report").close();
@@ -60,6 +61,7 @@ export class ModelList {
     return [
       spells(model) && link("/speller", "Spell with it"),
       drives(model) && link("/wheelchair", "Drive with it"),
+      practises(model) && link("/practice", "Practise with it"),
       button("Run it here", run),
     ];
   }
@@ -89,6 +91,7 @@ export class ModelList {
       ],
       [
         running ? pill("running", "done") : hasHeadset && action("Run", () => this.#view.run(model, usualMode(model))),
+        hasHeadset && topsUp(model) && action("Top up", () => this.#topUp(model)),
         action("Report", () => this.openReport(id)),
         action("Export", () => download(path`/v1/models/${id}/file`, `${id}.bci`)),
         action("Delete", () => this.#delete(model), true),

@@ -3,8 +3,9 @@
 import { api } from "../lib/api.js";
 import { reporting } from "../lib/dialogs.js";
 import { byId, say, setChoices, setText } from "../lib/dom.js";
-import { count, duration, sum } from "../lib/format.js";
-import { trialSeconds } from "./cues.js";
+import { count, date, duration, modelName, newestFirst, sum } from "../lib/format.js";
+import { topsUp } from "../lib/uses.js";
+import { fewestTrials, trialSeconds } from "./cues.js";
 import { offerMontages } from "./montages.js";
 import { TrainingFields } from "./training-fields.js";
 
@@ -20,6 +21,13 @@ function describe({ kind, classes }) {
 }
 
 const usualRounds = ({ kind, classes }) => (kind !== "ssvep" ? 20 : classes.length > 12 ? 5 : 8);
+
+const topUpRounds = ({ kind, classes }) => (kind !== "ssvep" ? 5 : classes.length > 12 ? 1 : 2);
+
+const taskOf = ({ kind, classes }) => JSON.stringify([kind, classes.map(({ label, frequency }) => [label, frequency])]);
+
+/** A top-up must be trained as its model was. */
+const continuing = ({ id, decoder, window_seconds, options }) => ({ decoder, window_seconds, options, start_from: id });
 
 async function readParadigm(file) {
   let paradigm;
@@ -37,27 +45,31 @@ export class PlanForm {
   #paradigms;
   #paradigm;
   #purpose;
+  #models;
 
   constructor() {
     byId("plan-cancel").onclick = () => byId("plan").close();
     byId("paradigm").onchange = byId("paradigm-file").onchange = reporting(() => this.#choose(), byId("plan-problem"));
-    byId("rounds").oninput = () => this.#estimate();
+    byId("rounds").oninput = byId("plan-stop").onchange = () => this.#estimate();
+    byId("user").oninput = () => this.#offerTopUp();
   }
 
   /**
-   * `purpose` is {title, live, simulated, calibration, paradigmName}. `begin(plan)` may throw, and the form stays
-   * open with the reason; else it resolves to the step that follows once the form is closed.
+   * `purpose` is {title, live, simulated, calibration, earlier, paradigmName}. `begin(plan)` may throw, and the form
+   * stays open with the reason; else it resolves to the step that follows once the form is closed.
    */
   async open(purpose, begin) {
     this.#paradigms ??= await api.get("/v1/paradigms");
-    await Promise.all([this.#fields.load(), offerMontages(byId("recordings-montage"))]);
-    const { title, live, calibration, paradigmName } = (this.#purpose = purpose);
+    const loading = [api.get("/v1/models"), this.#fields.load(), offerMontages(byId("recordings-montage"))];
+    [this.#models] = await Promise.all(loading);
+    const { title, live, calibration, earlier, paradigmName } = (this.#purpose = purpose);
     setChoices(byId("paradigm"), [...this.#paradigms.map(({ name }) => [name, name]), [FROM_FILE, "From a file…"]]);
     if (this.#paradigms.some(({ name }) => name === paradigmName)) byId("paradigm").value = paradigmName;
     setText(byId("plan-title"), title);
     setText(byId("plan-submit"), live ? "Next" : "Train");
-    byId("plan-subject").hidden = Boolean(calibration);
-    byId("plan-live").hidden = byId("rounds").disabled = !live;
+    byId("plan-subject").hidden = Boolean(calibration || earlier);
+    byId("plan-decoder").hidden = Boolean(earlier);
+    byId("plan-live").hidden = byId("plan-ways").hidden = byId("rounds").disabled = !live;
     Object.assign(byId("recordings"), { value: "", required: !live && !calibration });
     byId("recordings-field").hidden = Boolean(live);
     const submit = (changes) =>
@@ -71,29 +83,55 @@ export class PlanForm {
         reporting(next)();
       }, byId("plan-problem"));
     byId("plan-form").onsubmit = submit();
+    byId("plan-top-up").onclick = reporting(() =>
+      this.open({ ...purpose, title: "Top up a model", earlier: this.#earlierModel() }, begin),
+    );
     byId("at-once").onclick = submit(() => this.#atOnce());
     await reporting(() => this.#choose(), byId("plan-problem"))();
-    byId("plan").showModal();
+    if (!byId("plan").open) byId("plan").showModal();
   }
 
   async #choose() {
-    const { live, calibration, simulated } = this.#purpose;
-    const fromFile = !calibration && byId("paradigm").value === FROM_FILE;
+    const { live, calibration, earlier, simulated } = this.#purpose;
+    const fixed = (calibration ?? earlier)?.paradigm;
+    const fromFile = !fixed && byId("paradigm").value === FROM_FILE;
     const [file] = byId("paradigm-file").files;
     byId("paradigm-file-field").hidden = !fromFile;
     this.#paradigm = null;
     say(byId("paradigm-summary"), null);
+    this.#offerTopUp();
     if (fromFile && !file) return;
     const builtIn = this.#paradigms.find(({ name }) => name === byId("paradigm").value);
-    const paradigm = (this.#paradigm = calibration?.paradigm ?? builtIn ?? (await readParadigm(file)));
+    const paradigm = (this.#paradigm = fixed ?? builtIn ?? (await readParadigm(file)));
     const flickers = paradigm.kind === "ssvep";
-    say(byId("paradigm-summary"), describe(paradigm));
-    byId("at-once").hidden = !live || !flickers || Boolean(calibration);
+    const basis = earlier ? ` The new trials join ${modelName(earlier)}, of ${date(earlier.created)}, which is kept.` : "";
+    say(byId("paradigm-summary"), describe(paradigm) + basis);
+    byId("at-once").hidden = !live || !flickers || Boolean(fixed);
+    byId("plan-feedback-field").hidden = flickers;
     byId("plan-flicker-field").hidden = !simulated || !flickers;
-    const fewest = calibration ? Math.min(...paradigm.classes.map(({ label }) => calibration.trials[label] ?? 0)) : 0;
-    byId("rounds").value = Math.max(usualRounds(paradigm), fewest + 1);
+    const fewest = fewestTrials(paradigm.classes, calibration?.trials ?? {});
+    byId("rounds").value = Math.max((earlier ? topUpRounds : usualRounds)(paradigm), fewest + 1);
     this.#fields.offer(paradigm);
+    this.#offerTopUp();
     this.#estimate();
+  }
+
+  /** The newest model of this task, and of this person once they are named. */
+  #earlierModel() {
+    const user = byId("user").value.trim();
+    const fits = (model) => taskOf(model.paradigm) === taskOf(this.#paradigm) && (!user || model.user === user);
+    return this.#paradigm && newestFirst(this.#models).find((model) => topsUp(model) && fits(model));
+  }
+
+  #offerTopUp() {
+    const { live, calibration, earlier } = this.#purpose;
+    const model = live && !calibration && !earlier && this.#earlierModel();
+    byId("plan-earlier").hidden = !model;
+    if (!model) return;
+    const { paradigm, user, created } = model;
+    const length = duration(topUpRounds(paradigm) * paradigm.classes.length * trialSeconds(paradigm));
+    const whose = user ? `${user} has a model of this task` : "There is a model of this task";
+    setText(byId("plan-earlier-text"), `${whose}, from ${date(created)}. For the same person, a top-up takes ${length}.`);
   }
 
   #estimate() {
@@ -102,10 +140,8 @@ export class PlanForm {
     const trials = sum(
       this.#paradigm.classes.map(({ label }) => Math.max(0, byId("rounds").value - (had[label] ?? 0))),
     );
-    setText(
-      byId("plan-length"),
-      `${count(trials, "trial")} to record, about ${duration(trials * trialSeconds(this.#paradigm))}`,
-    );
+    const length = `${byId("plan-stop").checked ? "at most" : "about"} ${duration(trials * trialSeconds(this.#paradigm))}`;
+    setText(byId("plan-length"), `${count(trials, "trial")} to record, ${length}`);
   }
 
   /** With no trials, a decoder needs a longer look. A user's own paradigm keeps its span: their program may show it. */
@@ -119,14 +155,18 @@ export class PlanForm {
   }
 
   #plan() {
-    const user = byId("user").value.trim();
+    const { earlier } = this.#purpose;
+    const user = earlier ? earlier.user : byId("user").value.trim();
     return {
+      earlier,
       subject: { paradigm: this.#paradigm, ...(user && { user }) },
       rounds: byId("rounds").valueAsNumber,
+      stopEarly: byId("plan-stop").checked,
+      feedback: this.#paradigm.kind === "imagery" && byId("plan-feedback").checked,
       showFlicker: !this.#purpose.simulated || byId("plan-flicker").checked,
       files: [...byId("recordings").files],
       montage: byId("recordings-montage").value,
-      training: this.#fields.values(),
+      training: earlier ? continuing(earlier) : this.#fields.values(),
     };
   }
 }

@@ -4,7 +4,13 @@ import { api } from "./api.js";
 import { button, h, say } from "./dom.js";
 import { sleep } from "./time.js";
 
-const PAGES = { "/": "Console", "/speller": "Speller", "/wheelchair": "Wheelchair", "/docs": "API" };
+const PAGES = {
+  "/": "Console",
+  "/speller": "Speller",
+  "/wheelchair": "Wheelchair",
+  "/practice": "Practice",
+  "/docs": "API",
+};
 const THEME = "bci-theme";
 const trouble = h("p", { class: "banner bad", role: "alert", hidden: true });
 

@@ -31,3 +31,8 @@ export function suggestedWindow({ classes, task_seconds: [start, end] }) {
 }
 
 export const usualMode = (model) => (drives(model) && !model.paradigm.phase_locked ? "continuous" : "early");
+
+export const practises = (model) => model.paradigm.kind === "imagery" && model.modes.includes("continuous");
+
+/** Whether a short calibration can start from this model. */
+export const topsUp = (model) => ["auto", "tsm"].includes(model.decoder);

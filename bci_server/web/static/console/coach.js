@@ -1,0 +1,76 @@
+// The model so far: trained between the blocks of a calibration, to give feedback and to tell when to stop.
+
+import { api, path } from "../lib/api.js";
+import { LentDecoder } from "../lib/lent-decoder.js";
+import { sleep } from "../lib/time.js";
+
+const REFUSED = 422;
+
+export class Coach {
+  /** The newest model of these trials, or at first the one that they top up. */
+  model;
+  #plan;
+  #address;
+  #decoder;
+  #made = new Set();
+  #awaited = false;
+
+  /** `plan` is {id, headset, training, earlier}. */
+  constructor(plan) {
+    this.#plan = plan;
+    this.model = plan.earlier ?? null;
+    this.#address = path`/v1/calibrations/${plan.id}`;
+    this.#decoder = new LentDecoder(plan.headset);
+  }
+
+  /** Train on the trials so far. Resolves to the model, or to null if they do not make one yet. */
+  async review(signal) {
+    try {
+      await api.post(`${this.#address}/train`, this.#plan.training);
+    } catch (error) {
+      if (error.status === REFUSED) return null;
+      throw error;
+    }
+    this.#awaited = true;
+    const { state } = await this.#trained(signal);
+    return state === "done" ? this.model : null;
+  }
+
+  /** Have the server record again, as training ends that. Resolves to the calibration. */
+  async collect(signal) {
+    const calibration = await this.#trained(signal);
+    return calibration.headset ? calibration : api.put(`${this.#address}/headset`, { headset: this.#plan.headset });
+  }
+
+  /** Run the model so far on the headset. Resolves to it, or to null if there is none. */
+  async run() {
+    if (this.model) await this.#decoder.run(this.model.id);
+    return this.model;
+  }
+
+  /** Begin the last training, unless one of these very trials is done or under way. */
+  async finish() {
+    const { state } = await api.get(this.#address);
+    if (state === "done" || state === "training") return;
+    await api.post(`${this.#address}/train`, this.#plan.training);
+  }
+
+  /** Give the headset back, and remove the models that a later one replaces. */
+  async close() {
+    await this.#decoder.giveBack();
+    const { state, model } = await api.get(this.#address);
+    if (state !== "training") this.#made.delete(model);
+    await Promise.allSettled([...this.#made].map((id) => api.delete(path`/v1/models/${id}`)));
+  }
+
+  async #trained(signal) {
+    let calibration;
+    while ((calibration = await api.get(this.#address)).state === "training") await sleep(0.2, signal);
+    if (this.#awaited && calibration.state === "done") {
+      this.#made.add(calibration.model);
+      this.model = await api.get(path`/v1/models/${calibration.model}`);
+    }
+    this.#awaited = false;
+    return calibration;
+  }
+}
