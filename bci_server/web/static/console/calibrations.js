@@ -12,6 +12,8 @@ async function remove(address, what, calibrator) {
   await calibrator.refresh();
 }
 
+const unfolded = new Set(); // a list that is drawn again stays open
+
 function recordingList({ id, recordings }, calibrator) {
   const item = (recording) => {
     const address = path`/v1/calibrations/${id}/recordings/${recording.id}`;
@@ -23,7 +25,9 @@ function recordingList({ id, recordings }, calibrator) {
     );
   };
   if (!recordings.length) return NONE;
-  return h("details", {}, h("summary", {}, count(recordings.length, "recording")), h("ul", {}, recordings.map(item)));
+  const onclick = () => unfolded.delete(id) || unfolded.add(id);
+  const summary = h("summary", { onclick }, count(recordings.length, "recording"));
+  return h("details", { open: unfolded.has(id) }, summary, h("ul", {}, recordings.map(item)));
 }
 
 function row(calibration, hasHeadset, calibrator) {
