@@ -3,8 +3,16 @@
 from collections import Counter
 from collections.abc import Mapping
 
+import numpy as np
+
+from bci_server.control.stopping import StoppingRule
+from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.errors import CalibrationError, listing
 from bci_server.core.paradigm import Paradigm
+
+_FEWEST_TO_TELL = 12
+_AS_GOOD_AS_IT_GETS = 0.95  # the mean probability of the right class, at the whole window
+_SOONER, _GOOD_SOONER = 0.6, 0.85  # and the same at a share of it
 
 
 def require_trials(
@@ -19,7 +27,8 @@ def require_trials(
     if not short:
         return
     lacking = (f"'{each.label}' (marker '{each.marker}') has {counts[each.label] or 'no trials'}" for each in short)
-    message = f"The decoder '{decoder}' needs {needed} trials of each class, but {listing(lacking, most=6)}. "
+    wanted = "a trial" if needed == 1 else f"{needed} trials"
+    message = f"The decoder '{decoder}' needs {wanted} of each class, but {listing(lacking, most=6)}. "
     if dropped:
         message += f"Left out: {listing((f'{count} as {why}' for why, count in dropped.items()), most=4)}. "
     if ignored_markers:
@@ -27,5 +36,14 @@ def require_trials(
         message += f"Markers that match no class: {listing(texts)}. "
     message += "Record more trials, or mend the paradigm's markers."
     if paradigm.kind == "ssvep" and not any(counts.values()):
-        message += " The decoder 'fbcca' needs no trials."
+        message += " The decoder 'fbcca' needs no trials, nor does 'auto' when it is given no recording."
     raise CalibrationError(message)
+
+
+def more_trials_help(rule: StoppingRule, scores: FloatArray, labels: IntArray) -> bool:
+    """False once enough held-out trials of (trials, looks, classes) are right, and surely so, well before the end."""
+    if len(labels) < _FEWEST_TO_TELL:
+        return True
+    right = rule.probabilities_by_look(scores)[np.arange(len(labels)), :, labels]
+    sooner = int(np.searchsorted(rule.lengths, _SOONER * rule.lengths[-1]))
+    return bool(right[:, -1].mean() < _AS_GOOD_AS_IT_GETS or right[:, sooner].mean() < _GOOD_SOONER)

@@ -3,17 +3,25 @@
 from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil
 from statistics import fmean
 
 from bci_server.control.itr import bits_per_minute
+from bci_server.core.errors import OptionError
 from bci_server.core.events import Decision, Event, Mode, Prediction
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, silent
 from bci_server.core.signal import Recording
 from bci_server.pipeline.model import Model
 from bci_server.pipeline.pipeline import DEFAULT_HOP_SECONDS, Pipeline
+
+
+@dataclass(frozen=True)
+class Look:
+    seconds: float
+    probabilities: dict[str, float]
+    attending: float
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,8 @@ class TrialResult:
     seconds: float
     confidence: float
     reason: str | None
+    attending: float | None = None
+    looks: list[Look] | None = None  # where they were asked for
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,18 @@ class PredictionResult:
     time: float
     label: str | None
     intent: str | None
+    unusable: str | None = None
+    artefact: str | None = None
+
+
+@dataclass(frozen=True)
+class FileResult:
+    """How decoding stood at the end of a recording."""
+
+    file: str
+    dropped_channels: list[str]  # all that it did without at any time
+    lag_ms: float | None
+    learned: int
 
 
 @dataclass
@@ -44,6 +66,7 @@ class Evaluation:
     itr_bits_per_minute: float | None = None
     trials: list[TrialResult] = field(default_factory=list)
     predictions: list[PredictionResult] = field(default_factory=list)
+    files: list[FileResult] = field(default_factory=list)
 
 
 def run(
@@ -54,17 +77,27 @@ def run(
     progress: Progress = silent,
 ) -> list[Event]:
     """All the events of one recording."""
-    pipeline = Pipeline(model, recording.info, mode, hop_seconds)
+    return play(Pipeline(model, recording.info, mode, hop_seconds), recording, progress)[0]
+
+
+def play(pipeline: Pipeline, recording: Recording, progress: Progress = silent) -> tuple[list[Event], FileResult]:
+    """Feed a pipeline a whole recording."""
+    dropped: dict[str, None] = {}
     events: list[Event] = []
     markers = deque(sorted(recording.markers, key=lambda marker: marker.time))
     for chunk in recording.chunks(ceil(recording.info.sample_rate)):
         while markers and markers[0].time <= chunk.times[-1]:
             events += pipeline.mark(markers.popleft())
         events += pipeline.feed(chunk)
+        pipeline.catch_up()
+        dropped |= dict.fromkeys(pipeline.condition.dropped_channels)
         progress(float(chunk.times[-1] / max(recording.times[-1], 1e-9)), recording.info.name)
     for marker in markers:
         events += pipeline.mark(marker)
-    return events + pipeline.finish()
+    condition = pipeline.condition
+    return events + pipeline.finish(), FileResult(
+        recording.info.name, list(dropped), condition.lag_ms, condition.learned
+    )
 
 
 def evaluate(
@@ -73,22 +106,40 @@ def evaluate(
     mode: Mode = "fixed",
     hop_seconds: float = DEFAULT_HOP_SECONDS,
     progress: Progress = silent,
+    *,
+    learn: bool = False,
+    looks: bool = False,
 ) -> Evaluation:
-    """Each recording starts afresh, as a newly connected headset would. `progress` runs through once for each."""
+    """Each recording starts afresh, as a newly connected headset would. With `learn` they are one sitting, in which the
+    model learns from its own decisions. `looks` adds each trial's looks up to the window's end, wherever it stopped.
+    `progress` runs through once for each recording."""
+    if looks and mode == "continuous":
+        raise OptionError("Looks are of trials, and mode continuous has none. Use mode fixed or early.")
+    pipeline: Pipeline | None = None
     result, paradigm = Evaluation(), model.paradigm
     window = model.decoder.task.window_seconds
     hits: list[bool] = []
     for recording in recordings:
-        events = run(model, recording, mode, hop_seconds, progress)
+        if pipeline and learn:
+            pipeline.resume(recording.info)
+        else:
+            pipeline = Pipeline(model, recording.info, mode, hop_seconds, learn)
+        seen = pipeline.watch_looks() if looks else None
+        events, ending = play(pipeline, recording, progress)
+        result.files.append(ending)
         if mode == "continuous":
             name = recording.info.name
             predictions = [
-                PredictionResult(name, e.time, e.label, e.intent) for e in events if isinstance(e, Prediction)
+                PredictionResult(name, e.time, e.label, e.intent, e.unusable, e.artefact)
+                for e in events
+                if isinstance(e, Prediction)
             ]
             result.predictions += predictions
             hits += _window_hits(paradigm, recording, predictions, window, hop_seconds)
         else:
             trials = _trials(paradigm, recording, [event for event in events if isinstance(event, Decision)])
+            if seen is not None:
+                trials = [replace(trial, looks=_looks(seen.get(trial.onset, []))) for trial in trials]
             result.trials += trials
             hits += [trial.label == trial.truth for trial in trials if trial.truth is not None]
     if hits:
@@ -106,9 +157,25 @@ def _trials(paradigm: Paradigm, recording: Recording, decisions: list[Decision])
             index = paradigm.class_of(marker.text)
             truths[marker.time].append(None if index is None else paradigm.labels[index])
     return [
-        TrialResult(recording.info.name, d.onset, truths[d.onset].popleft(), d.label, d.seconds, d.confidence, d.reason)
+        TrialResult(
+            recording.info.name,
+            d.onset,
+            truths[d.onset].popleft(),
+            d.label,
+            d.seconds,
+            d.confidence,
+            d.reason,
+            d.attending,
+        )
         for d in sorted(decisions, key=lambda decision: decision.onset)
     ]
+
+
+def _looks(predictions: list[Prediction]) -> list[Look]:
+    """None at all for a trial that was unusable before its window's end."""
+    if not predictions or not predictions[-1].last:
+        return []
+    return [Look(each.seconds or 0.0, each.probabilities, each.attending or 0.0) for each in predictions]
 
 
 def _window_hits(

@@ -8,22 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from bci_server.calibration.counts import require_trials
+from bci_server.calibration.counts import more_trials_help, require_trials
+from bci_server.calibration.phase import without_phase
 from bci_server.calibration.recipe import Recipe, make_recipe
 from bci_server.calibration.report.findings import cross_validated, report_data
 from bci_server.calibration.survey import Survey, notches_for, survey
-from bci_server.calibration.trials import cut_trials
-from bci_server.core.errors import CalibrationError
+from bci_server.calibration.top_up import topped_up_task, with_earlier
+from bci_server.calibration.trials import Trials, cut_trials
+from bci_server.core.arrays import IntArray
+from bci_server.core.errors import OptionError
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, part_of, silent
 from bci_server.core.signal import Recording, Reference
 from bci_server.decoders.base import Decoder
-from bci_server.decoders.folds import trial_folds
 from bci_server.decoders.imagery.selection.selecting import with_selection
-from bci_server.decoders.registry import create_decoder, decoder_class
-from bci_server.decoders.task import Task, Validation
-from bci_server.fitting.intent import fit_intent, sliding_cuts
-from bci_server.fitting.stopping import fit_stopping, trial_lengths
+from bci_server.decoders.registry import create_decoder
+from bci_server.decoders.task import Task
+from bci_server.fitting.examples import Examples
+from bci_server.fitting.fit import Fitted, fit
 from bci_server.pipeline.model import Model
 from bci_server.pipeline.wiring import reference_for
 
@@ -59,28 +61,13 @@ def train(
         zip(paradigm.labels, np.bincount(trials.labels, minlength=len(paradigm.labels)).tolist(), strict=True)
     )
     ignored = Counter(m.text for each in recordings for m in each.markers if paradigm.class_of(m.text) is None)
-    require_trials(
-        decoder, decoder_class(decoder, paradigm.kind).trials_needed, paradigm, counts, ignored, trials.dropped
-    )
+    require_trials(decoder, estimator.trials_needed, paradigm, counts, ignored, trials.dropped)
 
-    task, labels = estimator.task, trials.labels
-    lengths = trial_lengths(estimator)
-    sliding = [(0, task.window_samples)] if estimator.needs_onset else sliding_cuts(task)
-    cuts = [(0, length) for length in lengths] + sliding
-    validation = Validation(
-        trial_folds(labels), cuts, trials.sessions, part_of(progress, 0.15, 0.95), cued_cuts=len(lengths)
-    )
-    scores = estimator.calibrate(trials.windows, labels, validation)
-    tested = np.sort(np.concatenate([test for _, test in validation.folds] or [labels[:0]]))
-    scores, labels = scores[tested], labels[tested]
-    if not np.isfinite(scores).all():
-        raise CalibrationError(f"The decoder '{decoder}' found no answer in this signal. Check it, or try 'auto'.")
-
-    progress(0.95, "choosing the thresholds")
-    by_length = scores[:, : len(lengths)]
-    stopping, early_figures = fit_stopping(task, lengths, by_length, labels, recipe.stopping)
-    intent, intent_figures = fit_intent(task, scores[:, len(lengths) :], labels, recipe.intent)
+    examples = with_earlier(trials.examples, estimator.task, start_from) if start_from else trials.examples
+    fitted, labels, out_of_phase = _fitted(estimator, recipe, trials, examples, part_of(progress, 0.15, 0.98))
+    estimator, task, scores = fitted.decoder, fitted.decoder.task, fitted.scores[fitted.tested]
     kept = estimator.compact()
+    examples = examples.on([task.channels.index(name) for name in kept.task.channels]).within_size()
     selection = asdict(recipe.selection) if recipe.selection.select else {}
     details: dict[str, Any] = {
         "decoder": decoder,
@@ -90,14 +77,42 @@ def train(
         "trials": counts,
         "dropped_trials": dict(trials.dropped),
         "bad_channels": found.left_out | found.suspect,
-        "scores": cross_validated(task, by_length, labels)
-        | {"early": early_figures, "continuous": {} if kept.needs_onset else intent_figures},
+        "out_of_phase": out_of_phase,
+        "scores": cross_validated(task, scores, labels)
+        | {"early": fitted.early, "continuous": fitted.continuous}
+        | {"more_trials_help": more_trials_help(fitted.stopping, scores, labels)},
     }
-    model = Model(kept, found.notches, reference, stopping, intent, details)
-    details["report"] = report_data(model, estimator, recordings, by_length, labels)
+    model = Model(
+        kept, found.notches, reference, fitted.stopping, fitted.intent, details, fitted.attention, examples or None
+    )
+    details["report"] = report_data(model, estimator, recordings, scores, labels)
     details["chosen"] = details["report"]["findings"].get("chosen", {})
+    if out_of_phase:
+        details["chosen"] = {"decoder": kept.name} | details["chosen"]
     progress(1.0, "done")
     return model
+
+
+def _fitted(
+    estimator: Decoder, recipe: Recipe, trials: Trials, examples: Examples, progress: Progress
+) -> tuple[Fitted, IntArray, bool]:
+    """The fit, the labels of the trials that tested it, and whether it had to do without the flicker's phase.
+
+    An SSVEP decoder learns from an earlier model's trials as from today's, but only today's test it.
+    """
+    task, options = estimator.task, (recipe.stopping, recipe.intent)
+    if task.paradigm.kind != "ssvep":
+        examples = trials.examples
+    todays = np.arange(len(examples)) >= len(examples) - len(trials.labels)
+
+    def fit_as(decoder: Decoder, progress: Progress = silent) -> Fitted:
+        windows = trials.windows if decoder is estimator and todays.all() else examples.windows(decoder, task.channels)
+        return fit(decoder, windows, examples.labels, examples.sessions, options, todays, progress)
+
+    fitted = fit_as(estimator, progress)
+    doubted = recipe.decoder == "auto" and task.paradigm.phase_locked
+    other = without_phase(fitted, examples.labels, fit_as) if doubted else None
+    return other or fitted, examples.labels[(other or fitted).tested], other is not None
 
 
 def _prepare(
@@ -112,7 +127,13 @@ def _prepare(
     slowest = min((recording.info.sample_rate for recording in recordings), default=least)
     rate = start_from.decoder.task.sample_rate if start_from else slowest / max(slowest // least, 1)
     task = Task(paradigm, rate, found.channels, recipe.window_seconds, reference == "average")
-    estimator = create_decoder(recipe.decoder, task, recipe.decoder_options)
+    from_nothing = (recipe.decoder, paradigm.kind) == ("auto", "ssvep") and not recordings and not start_from
+    estimator = create_decoder("blank" if from_nothing else recipe.decoder, task, recipe.decoder_options)
+    if start_from and paradigm.kind == "ssvep":
+        if not estimator.trials_needed:
+            raise OptionError(f"The decoder '{recipe.decoder}' learns nothing from an earlier model. Use 'auto'.")
+        estimator.task = topped_up_task(task, start_from)
+        return estimator
     if paradigm.channels is None:
         estimator.task = replace(task, channels=estimator.choose_channels())
     return with_selection(estimator, recipe.selection, start_from.decoder if start_from else None)

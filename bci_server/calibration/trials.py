@@ -12,6 +12,7 @@ from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, silent
 from bci_server.core.signal import Recording, Reference
 from bci_server.decoders.base import Decoder
+from bci_server.fitting.examples import Examples, run_in
 from bci_server.pipeline.frontend import Frontend
 from bci_server.pipeline.wiring import reference_for
 
@@ -24,6 +25,7 @@ class Trials:
     labels: IntArray
     sessions: IntArray  # the recording that each is from
     dropped: Counter[str]  # why → how many
+    examples: Examples  # the same trials, as a model keeps them
 
 
 def count_trials(recording: Recording, paradigm: Paradigm) -> Counter[str]:
@@ -44,6 +46,7 @@ def cut_trials(
     length = task.start_samples + task.span_samples
     most = sum(task.paradigm.class_of(marker.text) is not None for each in recordings for marker in each.markers)
     windows = np.empty((most, len(decoder.bands()), len(task.channels), decoder.lead + task.span_samples))
+    plain = np.empty((most, len(task.channels), run_in(task) + task.span_samples), np.float32)
     labels: list[int] = []
     sessions: list[int] = []
     dropped: Counter[str] = Counter()
@@ -61,10 +64,12 @@ def cut_trials(
                         dropped[reason] += 1
                         continue
                     windows[len(labels)] = frontend.window(onset + task.start_samples, onset + length)
+                    plain[len(labels)] = frontend.plain(onset + task.start_samples, onset + length)
                     labels.append(label)
                     sessions.append(session)
             share = float(chunk.times[-1] / max(recording.times[-1], 1))
             progress((session + share) / len(recordings), f"filtering {recording.info.name}")
         if waiting or running:
             dropped["the recording ended before the trial did"] += len(waiting) + len(running)
-    return Trials(windows[: len(labels)], np.array(labels, np.int64), np.array(sessions, np.int64), dropped)
+    examples = Examples.of(plain[: len(labels)], np.array(labels, np.int64), np.array(sessions, np.int64))
+    return Trials(windows[: len(labels)], examples.labels, examples.sessions, dropped, examples)

@@ -29,6 +29,8 @@ from bci_server.runtime.logs import printable
 if TYPE_CHECKING:
     from bci_server.core.signal import Recording
 
+_LAG_WORTH_TELLING_MS = 5
+
 Jobs = Annotated[int | None, typer.Option(help="Local processes; one a core by default.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread the work over a Dask cluster.")]
 
@@ -87,7 +89,10 @@ def _range(option: dict[str, object]) -> str:
 def train(
     paradigm: ParadigmName,
     out: Annotated[Path, typer.Option(metavar="MODEL.bci", help="The model. Its report goes beside it, as .html.")],
-    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help="Recordings; fbcca needs none.")] = None,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Recordings. For SSVEP, auto and fbcca can start with none."),
+    ] = None,
     decoder: Annotated[str, typer.Option(help="See `bci-server decoders`.")] = "auto",
     window: Annotated[float | None, typer.Option(metavar="SECONDS", help="The whole task span by default.")] = None,
     settings: Annotated[
@@ -148,6 +153,10 @@ def evaluate(
     files: Files,
     mode: Annotated[str, typer.Option(help="fixed, early or continuous.")] = "fixed",
     hop: Annotated[float, typer.Option(help="Seconds between predictions in continuous mode.")] = 0.1,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Keep learning from its own decisions. The files are one sitting.")
+    ] = False,
+    looks: Annotated[bool, typer.Option("--looks", help="With --json: every look at each trial.")] = False,
     montage: Montage = None,
     reference: ReferenceName = None,
     as_json: Json = False,
@@ -157,6 +166,8 @@ def evaluate(
     from bci_server.pipeline.pipeline import check_mode
     from bci_server.storage.model_file import load_model
 
+    if looks and not as_json:
+        raise OptionError("--looks adds to the JSON output, which is not asked for. Also give --json.")
     loaded = load_model(model)
     check_mode(loaded, mode, hop)
 
@@ -168,12 +179,15 @@ def evaluate(
             yield replace(recording, info=replace(recording.info, name=name))
 
     with progress_bar() as progress:
-        result = evaluation.evaluate(loaded, recordings(), cast(Mode, mode), hop, progress)
+        result = evaluation.evaluate(loaded, recordings(), cast(Mode, mode), hop, progress, learn=learn, looks=looks)
     if result.accuracy is None:
         markers = listing(repr(each.marker) for each in loaded.paradigm.classes)
         note(f"Warning: no marker names a class of the model ({markers}), so there is no accuracy.")
     if as_json:
-        print_json(asdict(result))
+        found = asdict(result)
+        for trial in () if looks else found["trials"]:
+            del trial["looks"]
+        print_json(found)
         return
     if mode == "continuous":
         intents = Counter(prediction.intent or "(nothing)" for prediction in result.predictions)
@@ -191,6 +205,14 @@ def evaluate(
             for t in result.trials
         )
         print_table(("file", "onset", "truth", "label", "seconds", "confidence"), rows)
+    for each in result.files:
+        if each.dropped_channels:
+            print(printable(f"{each.file}: went on without {listing(each.dropped_channels)}."))
+        if each.lag_ms and abs(each.lag_ms) > _LAG_WORTH_TELLING_MS:
+            way = "late" if each.lag_ms > 0 else "early"
+            print(printable(f"{each.file}: allowed for markers that are {abs(each.lag_ms):.0f} ms {way}."))
+    if learn and result.files:
+        print(f"It has learned {result.files[-1].learned} trials. The model file is as it was.")
     if result.accuracy is not None:
         print(f"Accuracy {result.accuracy:.1%}, {result.itr_bits_per_minute:.1f} bits/min")
 

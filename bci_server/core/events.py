@@ -12,6 +12,8 @@ class Prediction:
     """The evidence so far. Where the signal is unusable, `unusable` says why and there is no label.
 
     In mode continuous, `artefact` says why a window of sound electrodes is unlike the calibration. It has no intent.
+    The rest is for a look at a trial. `attending` is the probability that the person is doing the task at all, while
+    `probabilities` says which class, given that it is one.
     """
 
     time: float
@@ -20,6 +22,10 @@ class Prediction:
     probabilities: dict[str, float]
     unusable: str | None = None
     artefact: str | None = None
+    attending: float | None = None
+    onset: float | None = None  # the trial's marker
+    seconds: float | None = None  # of signal used
+    last: bool | None = None  # whether the window is full, so that no look follows
 
 
 @dataclass(slots=True)
@@ -32,6 +38,7 @@ class Decision:
     onset: float
     seconds: float  # of signal used
     reason: str | None = None
+    attending: float | None = None  # as in the trial's last prediction
 
 
 Event = Prediction | Decision

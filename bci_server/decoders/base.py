@@ -1,7 +1,7 @@
 """The contract that every decoder keeps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
@@ -40,8 +40,9 @@ class Decoder(_Estimator):
     name: ClassVar[str]
     kind: ClassVar[Kind]
     summary: ClassVar[str]
-    trials_needed: ClassVar[int] = 2  # for each class; `learn` must cope with one fewer, as a fold leaves it
+    trials_needed: ClassVar[int] = 1  # for each class; where it is more, `learn` must cope with one fewer in a fold
     any_length: ClassVar[bool] = True  # whether `scores` takes windows shorter than the task's, to stop early
+    quick_cuts: ClassVar[bool] = False  # whether `scores_of_cuts` scores many cuts at little more than the cost of one
 
     task: Task
 
@@ -68,6 +69,20 @@ class Decoder(_Estimator):
     def needs_onset(self) -> bool:
         """Whether windows must keep time with the flicker's onset, which rules out continuous mode."""
         return False
+
+    @property
+    def guesses_unseen(self) -> bool:
+        """Whether it can be fitted with no trial of some classes, so that a class's only trial can be held out."""
+        return False
+
+    @property
+    def rest_score(self) -> float | None:
+        """What no response at all scores, for a decoder whose scores are true log-likelihoods."""
+        return None
+
+    def spatial_covariance(self) -> FloatArray | None:
+        """How the channels' steps went together in the calibration, up to a factor, if what was learned shows it."""
+        return None
 
     def choose_channels(self) -> tuple[str, ...]:
         """Which of `task.channels` to use, by their names alone, where the paradigm lists none."""
@@ -98,6 +113,12 @@ class Decoder(_Estimator):
     def unfitted(self) -> Self:
         """A copy to fit on a fold."""
         return clone(self)
+
+    def successor(self, channels: tuple[str, ...]) -> "Decoder":
+        """An unfitted decoder to take this one's place during use, on these of its channels."""
+        fresh = self.unfitted()
+        fresh.task = replace(self.task, channels=channels)
+        return fresh
 
     def findings(self) -> dict[str, Any]:
         """What was learned, as JSON values for the report.
@@ -135,7 +156,7 @@ class Decoder(_Estimator):
     def fit(self, X: FloatArray, y: IntArray, sessions: IntArray | None = None) -> Self:
         labels = checked_labels(y, self.task)
         counts = np.bincount(labels, minlength=self.task.class_count)
-        if self.trials_needed and not counts.all():
+        if self.trials_needed and not (counts.any() if self.guesses_unseen else counts.all()):
             absent = [label for label, count in zip(self.task.paradigm.labels, counts, strict=True) if not count]
             raise CalibrationError(
                 f"No trial is of {listing(absent)}. Record {self.trials_needed} or more of each class."

@@ -45,7 +45,10 @@ _BUILTIN: dict[Kind, dict[str, str]] = {
 }
 
 # Parts of other decoders, which a model file names but a user does not choose.
-_UNLISTED = {"rereferenced": "bci_server.decoders.imagery.selection.selecting:Rereferenced"}
+_UNLISTED = {
+    "blank": "bci_server.decoders.ssvep.blank:Blank",
+    "rereferenced": "bci_server.decoders.imagery.selection.selecting:Rereferenced",
+}
 
 
 @cache

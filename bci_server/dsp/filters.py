@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from bci_server.core.arrays import FloatArray
+from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.errors import OptionError
 
 MAINS_HZ = (50.0, 60.0)
@@ -32,10 +32,12 @@ class Band:
                 f"Put its lower edge above 0 and below {high:g} Hz."
             )
         parts = [signal.butter(self.order, (self.low, high), "bandpass", fs=sample_rate, output="sos")]
-        for notch in notches:
-            if notch < sample_rate / 2:
-                parts.append(np.concatenate(signal.iirnotch(notch, notch / _NOTCH_WIDTH_HZ, fs=sample_rate))[None])
-        return np.concatenate(parts)
+        return np.concatenate([*parts, _notch_sections(sample_rate, notches)])
+
+
+def _notch_sections(sample_rate: float, notches: Sequence[float]) -> FloatArray:
+    carried = [notch for notch in notches if notch < sample_rate / 2]
+    return np.array([np.r_[signal.iirnotch(hz, hz / _NOTCH_WIDTH_HZ, fs=sample_rate)] for hz in carried]).reshape(-1, 6)
 
 
 class FilterBank:
@@ -45,17 +47,32 @@ class FilterBank:
     matrix that maps [state; input] to [state; output] for all bands, which saves a scipy call for each.
     """
 
-    def __init__(self, bands: Sequence[Band], sample_rate: float, channels: int, notches: Sequence[float] = ()) -> None:
+    def __init__(
+        self,
+        bands: Sequence[Band],
+        sample_rate: float,
+        channels: int,
+        notches: Sequence[float] = (),
+        plain: bool = False,
+    ) -> None:
+        """`plain` adds a last band that is only notched."""
         designs = [band.sections(sample_rate, notches) for band in bands]
+        designs += [_notch_sections(sample_rate, notches)] * plain
         depth = max(len(design) for design in designs)
         self._sections = np.array([[*design, *[_PASS_THROUGH] * (depth - len(design))] for design in designs])
         self._order = 2 * depth
-        self._work = np.zeros((len(bands), self._order + _SHORT_BLOCK, channels))
+        self._work = np.zeros((len(designs), self._order + _SHORT_BLOCK, channels))
         self._level: FloatArray | None = None
         self._matrices: dict[int, FloatArray] = {}
 
     def restart(self) -> None:
         self._level = None
+
+    def restart_channels(self, columns: IntArray, sample: FloatArray) -> None:
+        """Let these channels begin afresh with the next sample, which is given, while the others run on."""
+        if self._level is not None:
+            self._level[columns] = sample[columns]
+            self._work[:, :, columns] = 0
 
     def feed(self, samples: FloatArray) -> FloatArray:
         order, count = self._order, len(samples)

@@ -62,6 +62,9 @@ def evaluate(
     recordings: Source,
     mode: Mode = "fixed",
     hop_seconds: float = DEFAULT_HOP_SECONDS,
+    *,
+    learn: bool = False,
+    looks: bool = False,
     **reading: Any,
 ) -> Evaluation:
     """Run a model over recordings, through the code that runs it live.
@@ -74,11 +77,13 @@ def evaluate(
         mode: `"fixed"` decides each trial from the whole window, `"early"` as soon as it is sure, and `"continuous"`
             predicts all the time, with no markers.
         hop_seconds: The time between two predictions in continuous mode.
+        learn: Go on learning from the model's own decisions, with the recordings as one sitting.
+        looks: Give each trial its `looks`: the probabilities at every length up to the window's end.
         reading: Passed to `read_recording`.
     """
     loaded = _model(model)
     check_mode(loaded, mode, hop_seconds)
-    return evaluation.evaluate(loaded, read_each(recordings, **reading), mode, hop_seconds)
+    return evaluation.evaluate(loaded, read_each(recordings, **reading), mode, hop_seconds, learn=learn, looks=looks)
 
 
 def compare(

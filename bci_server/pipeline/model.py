@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+from bci_server.control.attention import AttentionRule
 from bci_server.control.intent import IntentRule
 from bci_server.control.stopping import StoppingRule
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.signal import Reference
 from bci_server.decoders.base import Decoder
+from bci_server.fitting.examples import Examples
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,9 @@ class Model:
     intent: IntentRule
     # JSON values that decoding does not need: who, when, the cross-validated scores, and what the report shows.
     details: dict[str, Any] = field(default_factory=dict)
+    # A model of format 1 has neither of these.
+    attention: AttentionRule | None = None
+    examples: Examples | None = None
 
     @classmethod
     def from_stored(
@@ -29,13 +35,53 @@ class Model:
         reference: Reference,
         stopping: Mapping[str, Any],
         intent: Mapping[str, Any],
+        attention: Mapping[str, Any] | None = None,
     ) -> "Model":
         """From rules that have been through JSON, which turns tuples into lists."""
-        return cls(decoder, tuple(notches), reference, StoppingRule(**_tupled(stopping)), IntentRule(**_tupled(intent)))
+        rules = StoppingRule(**_tupled(stopping)), IntentRule(**_tupled(intent))
+        return cls(
+            decoder,
+            tuple(notches),
+            reference,
+            *rules,
+            attention=AttentionRule(**_tupled(attention)) if attention else None,
+        )
 
     @property
     def paradigm(self) -> Paradigm:
         return self.decoder.task.paradigm
+
+    @cached_property
+    def attention_rule(self) -> AttentionRule:
+        return self.attention or AttentionRule.uncalibrated(self.stopping.gains, self.decoder.rest_score)
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it starts from nothing, and has not learned enough yet to have a decoder of its own."""
+        return self.decoder.name == "blank"
+
+    @property
+    def was_calibrated(self) -> bool:
+        return any(self.details.get("trials", {}).values())
+
+    @property
+    def keeps_calibration(self) -> bool:
+        """Whether it holds labelled trials, on which its figures can be estimated again."""
+        return self.examples is not None and self.examples.learned < len(self.examples)
+
+    @property
+    def has_own_trials(self) -> bool:
+        """Whether its kept trials are those that its decoder was fitted on."""
+        return self.keeps_calibration or not self.was_calibrated
+
+    @property
+    def can_refit(self) -> bool:
+        return self.examples is not None and self.has_own_trials and not self.is_blank
+
+    @property
+    def learned(self) -> int:
+        """How many of its trials come from use."""
+        return 0 if self.examples is None else self.examples.learned
 
     def describe(self) -> dict[str, Any]:
         task = self.decoder.task
@@ -47,6 +93,8 @@ class Model:
             "sample_rate": task.sample_rate,
             "window_seconds": task.window_seconds,
             "reference": self.reference,
+            "learned_trials": self.learned,
+            "keeps_trials": self.keeps_calibration,
             "modes": ["fixed", "early"] + ([] if self.decoder.needs_onset else ["continuous"]),
         }
 

@@ -29,6 +29,8 @@ def self_test(model: Model, most_bytes: int) -> None:
     rising = all(type(after) is int and before < after for before, after in pairwise((0, *lengths)))
     if not (rising and 0 < len(lengths) <= _MOST_LOOKS and lengths[-1] == task.window_samples):
         raise ValueError("its stopping rule does not fit its window")
+    if model.examples is not None:
+        model.examples.check(task)
 
     noise = np.random.default_rng(0).normal(0, 10, (decoder.lead + task.window_samples, len(task.channels)))
     window = FilterBank(bands, task.sample_rate, len(task.channels), model.notches).feed(noise).transpose(1, 2, 0)
@@ -40,6 +42,8 @@ def self_test(model: Model, most_bytes: int) -> None:
         if scores.shape != (task.class_count,) or not np.isfinite(probabilities).all():
             raise ValueError(f"it gives no probability for each of its {task.class_count} classes")
         model.stopping.suffices(probabilities, step)
+        if not np.isfinite(model.attention_rule.log_odds(scores, step, task.paradigm.idle)):
+            raise ValueError("its attention rule gives no probability")
     decoder.refusal(scores)
     scores = decoder.uncued().scorer().score(window, decoder.lead)
     if not np.isfinite(

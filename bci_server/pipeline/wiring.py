@@ -31,6 +31,11 @@ def check_bandwidth(info: SignalInfo, highest_hz: float | None) -> None:
         )
 
 
+def too_few(channels: int, dropped: int) -> bool:
+    """Decoding goes on while at least half of a model's electrodes are sound."""
+    return 2 * dropped > channels
+
+
 @dataclass(frozen=True)
 class Wiring:
     """`columns` are taken from the signal, the decoder's own first. The other fields count within them."""
@@ -38,9 +43,13 @@ class Wiring:
     columns: list[int]
     names: list[str]
     used: int
-    essential: int  # a fault on one of the first so many makes the signal unusable
+    essential: int  # faults count on the first so many: the decoder's own, and a named reference
     reference: list[int]
     fewest_in_reference: int
+    named_reference: list[int]
+
+    def cannot_spare(self, faulty: list[int]) -> bool:
+        return too_few(self.used, len(faulty)) or any(column in self.named_reference for column in faulty)
 
 
 def wire(info: SignalInfo, task: Task, reference: Reference) -> Wiring:
@@ -52,11 +61,13 @@ def wire(info: SignalInfo, task: Task, reference: Reference) -> Wiring:
         members = [] if reference == "none" else info.bind(reference, "The reference")
     columns = used + [column for column in dict.fromkeys(members) if column not in used]
     is_our_average = reference == "average" and info.unreferenced and info.reference is None
+    in_reference = sorted({columns.index(column) for column in members})
     return Wiring(
         columns,
         [info.channels[column].name for column in columns],
         len(used),
         len(used) if reference == "average" else len(columns),
-        sorted({columns.index(column) for column in members}),
+        in_reference,
         _FEWEST_GOOD_FOR_AN_AVERAGE if is_our_average else 1,
+        [] if reference == "average" else in_reference,
     )

@@ -21,7 +21,7 @@ from bci_server.core.errors import LimitExceeded, ModelError
 from bci_server.storage.files import replacing
 
 FORMAT = "bci-model"
-VERSION = 1
+VERSION = 2  # adds the attention rule and the kept trials, both optional, to version 1
 
 _MANIFEST = "manifest.json"
 _MANIFEST_BYTES = 16 * limits.MIB
@@ -56,10 +56,10 @@ def read_manifest(path: Path) -> dict[str, Any]:
         manifest = orjson.loads(_content(archive, _MANIFEST))
         if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
             raise ValueError("its manifest is not a model's")
-    if manifest.get("version") != VERSION:
+    if manifest.get("version") not in range(1, VERSION + 1):
         raise ModelError(
-            f"The model has format version {manifest.get('version')!r:.20}, and this release reads version {VERSION}. "
-            "Upgrade bci-server."
+            f"The model has format version {manifest.get('version')!r:.20}, and this release reads versions "
+            f"1 to {VERSION}. Upgrade bci-server."
         )
     return manifest
 

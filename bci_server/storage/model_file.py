@@ -12,13 +12,23 @@ from bci_server.core import limits
 from bci_server.core.errors import BciError, ModelError
 from bci_server.core.paradigms import parse_paradigm
 from bci_server.core.signal import parse_reference
+from bci_server.fitting.examples import Examples
 from bci_server.pipeline.model import Model
 from bci_server.pipeline.selftest import self_test
 from bci_server.storage.archive import read_arrays, read_manifest, write_archive
 from bci_server.storage.state import pack, unpack
 
 # What the summary repeats for readers that load no decoder.
-_DERIVED = ("paradigm", "channels", "sample_rate", "window_seconds", "reference", "modes")
+_DERIVED = (
+    "paradigm",
+    "channels",
+    "sample_rate",
+    "window_seconds",
+    "reference",
+    "modes",
+    "learned_trials",
+    "keeps_trials",
+)
 
 
 def save_model(model: Model, path: str | Path) -> None:
@@ -29,6 +39,8 @@ def save_model(model: Model, path: str | Path) -> None:
         "notches": model.notches,
         "stopping": asdict(model.stopping),
         "intent": asdict(model.intent),
+        "attention": model.attention and asdict(model.attention),
+        "examples": None if model.examples is None else pack(model.examples.arrays(), arrays, model.paradigm),
         "report": model.details.get("report", {}),
     }
     write_archive(Path(path), manifest, arrays)
@@ -59,9 +71,12 @@ def _assemble(manifest: dict[str, Any], arrays: list[NDArray[Any]]) -> Model:
         parse_reference(summary["reference"]) or "none",
         manifest["stopping"],
         manifest["intent"],
+        manifest.get("attention"),
     )
     described = orjson.loads(orjson.dumps(model.describe()))
     if wrong := [key for key in ("channels", "sample_rate", "window_seconds") if summary[key] != described[key]]:
         raise ValueError(f"its summary and its decoder differ in {wrong[0]}")
     details = {key: value for key, value in summary.items() if key not in _DERIVED}
-    return replace(model, details=details | {"report": dict(manifest["report"])})
+    kept = manifest.get("examples")
+    examples = None if kept is None else Examples(**unpack(kept, arrays, model.paradigm))
+    return replace(model, details=details | {"report": dict(manifest["report"])}, examples=examples)

@@ -42,11 +42,12 @@ def test_a_phase_locked_model_says_that_it_cannot_run_continuously():
 
 @pytest.mark.parametrize("name", ["drive", "imagery"])
 @pytest.mark.parametrize(("value", "why"), [(np.nan, "not numbers"), (0.0, "flat"), (187_500.0, "railed")])
-def test_a_bad_stretch_is_unusable_and_the_filters_recover(name, value, why):
+def test_a_bad_stretch_on_most_channels_is_unusable_and_the_filters_recover(name, value, why):
     source = recording(name, 2, seed=1)
     samples = source.samples.copy()
     channel = model(name).decoder.task.channels[0]
-    samples[(source.times >= 6) & (source.times < 9), source.info.names.index(channel)] = value
+    most = [source.info.names.index(each) for each in model(name).decoder.task.channels[:-2]]
+    samples[np.ix_((source.times >= 6) & (source.times < 9), most)] = value
     events = run(model(name), replace(source, samples=samples), "continuous")
     during = [event for event in events if 6.2 < event.time < 10]
     assert during

@@ -27,6 +27,9 @@ def verdict_of(model: Model) -> Verdict:
     scores = model.details["scores"]
     accuracy, chance, count = scores["accuracy"], scores["chance"], scores["tested_trials"]
     checks = _checks(model)
+    if model.is_blank:
+        advice = "It starts from nothing. Run it with learning on (--learn), and it learns the person during use."
+        return Verdict("fair", "Ready to learn", (advice, *checks))
     if accuracy is None:
         advice = "It has not been tested on this person. Record a few trials of each class to learn how well it works."
         return Verdict("fair", "Ready, but untested", (advice, *checks))
@@ -74,6 +77,12 @@ def _checks(model: Model) -> list[str]:
         checks.append(reason)
     if warning := _eyes_warning(model):
         checks.append(warning)
+    if model.details.get("out_of_phase"):
+        checks.append(
+            "The markers do not keep time with the flicker, though the paradigm says phase_locked, so the model "
+            "decodes without the phase. To gain from it, send each marker on the frame that starts the flicker."
+        )
+        return checks
     delay = model.details.get("report", {}).get("delay_seconds")
     if delay is not None and not _USUAL_DELAY_SECONDS[0] <= delay <= _USUAL_DELAY_SECONDS[1]:
         checks.append(

@@ -45,6 +45,17 @@ class SsvepAuto(SsvepDecoder):
     def needs_onset(self) -> bool:
         return self.task.paradigm.phase_locked
 
+    @property
+    def guesses_unseen(self) -> bool:
+        return self._candidates()[0].guesses_unseen
+
+    @property
+    def rest_score(self) -> float | None:
+        return None if self.share_ else self.members_[0].rest_score
+
+    def spatial_covariance(self) -> FloatArray | None:
+        return self.members_[0].spatial_covariance()
+
     def choose_channels(self) -> tuple[str, ...]:
         return self._candidates()[0].choose_channels()
 
@@ -56,6 +67,8 @@ class SsvepAuto(SsvepDecoder):
     def calibrate(self, trials: FloatArray, labels: IntArray, validation: Validation) -> FloatArray:
         """Each fold's scores are blended as the other folds suggest, so the choice does not flatter them."""
         self.members_, self.share_, self.scale_ = self._candidates(), 0.0, 1.0
+        if np.bincount(labels, minlength=self.task.class_count).min() < 2:
+            del self.members_[1:]  # a fold would leave `tdca` a class with no trial
         self.classes_ = np.arange(self.task.class_count)
         steps = np.linspace(0, 1, len(self.members_) + 1)
         first, *others = (

@@ -198,6 +198,10 @@ class Rereferenced(Decoder):
     def unfitted(self) -> Self:
         return self.around(self.member_.unfitted(), self.task.channels)
 
+    def successor(self, channels: tuple[str, ...]) -> Decoder:
+        own = tuple(name for name in self.member_.task.channels if name in channels)
+        return self.around(self.member_.successor(own), channels)
+
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
         fit_watched(self.member_, self._matrix @ trials, labels, sessions, watcher(self))
 

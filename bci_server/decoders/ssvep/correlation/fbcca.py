@@ -50,12 +50,15 @@ class Fbcca(SsvepDecoder):
 
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
         """All that trials can teach it is how far above the background a target must stand to outdo the idle class."""
-        self.idle_margin_ = _UNCALIBRATED_IDLE_MARGIN
+        self.learn_nothing()
         active = labels != self.task.paradigm.idle
         if active.any() and not active.all():
             windows = trials[..., : self.task.window_samples]
             excess = self._targets(windows).max(axis=1) - self._background(windows)
             self.idle_margin_ = roc_threshold(excess, 1.0 * active)
+
+    def learn_nothing(self) -> None:
+        self.idle_margin_ = _UNCALIBRATED_IDLE_MARGIN
 
     def _evidence(self, windows: FloatArray, bases: FloatArray) -> FloatArray:
         seconds = windows.shape[-1] / self.task.sample_rate

@@ -10,14 +10,23 @@ from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.decoders.base import Scorer
 from bci_server.decoders.options import option
 from bci_server.decoders.ssvep.base import frequency_indices
+from bci_server.decoders.ssvep.matched.blind import blind_scores
 from bci_server.decoders.ssvep.matched.latency import JITTERS_SECONDS, delayed, trial_jitter
-from bci_server.decoders.ssvep.matched.matched_filter import MatchedFilter, RunningScorer
+from bci_server.decoders.ssvep.matched.matched_filter import NO_RESPONSE, MatchedFilter, RunningScorer
 from bci_server.decoders.ssvep.matched.response import Response, fit_response
 from bci_server.decoders.ssvep.phase_locked import PhaseLockedDecoder
-from bci_server.decoders.ssvep.shared.autoregression import fit_innovations, innovations, precisions, sphering
+from bci_server.decoders.ssvep.shared.autoregression import (
+    fit_innovations,
+    innovation_covariance,
+    innovations,
+    precisions,
+    sphering,
+)
 from bci_server.decoders.ssvep.shared.harmonics import frequencies, harmonic_bases
 from bci_server.decoders.ssvep.shared.reduction import class_means, response_components
 from bci_server.dsp.filters import Band
+
+UNLABELLED = -1
 
 _POWER_MEMORY_SECONDS = 0.076
 _LEARNED_SECONDS = 2.0  # of a span that is longer than the window
@@ -29,6 +38,7 @@ class LcmvAr(PhaseLockedDecoder):
     name: ClassVar[str] = "lcmv-ar"
     summary: ClassVar[str] = "A beamformer over the whole window, with autoregressive noise and a shared response."
     knows_idle: ClassVar[bool] = True
+    quick_cuts: ClassVar[bool] = True
 
     noise_memory: float = option(0.064, "How many seconds back the noise is predicted from.", bounds=(0.01, 0.15))
 
@@ -45,11 +55,30 @@ class LcmvAr(PhaseLockedDecoder):
     def _power_memory(self) -> int:
         return self.task.samples(_POWER_MEMORY_SECONDS)
 
+    @property
+    def guesses_unseen(self) -> bool:
+        return True
+
+    @property
+    def rest_score(self) -> float:
+        return NO_RESPONSE
+
+    def spatial_covariance(self) -> FloatArray | None:
+        return innovation_covariance(self.taps_[-1])
+
+    def blind_scores(self, trials: FloatArray) -> FloatArray:
+        """The scores of trials that have no labels, on the scale of `scores`. Only the noise is learned."""
+        self._learn_noise(trials[:, 0], np.full(len(trials), UNLABELLED))
+        white, weights = self._whitened(trials)
+        return blind_scores(self.task, white * np.sqrt(weights)[..., None]) + NO_RESPONSE
+
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
+        """A trial that is `UNLABELLED` teaches only the noise."""
         task = self.task
         self.__dict__.pop("_matched", None)
         trials = trials[..., : self.lead + max(task.window_samples, task.samples(_LEARNED_SECONDS))]
         self._learn_noise(trials[:, 0], labels)
+        trials, labels = trials[labels != UNLABELLED], labels[labels != UNLABELLED]
         white, weights = self._whitened(trials)
         level = self._noise_level(white, weights)
         weights = weights / level
@@ -64,12 +93,15 @@ class LcmvAr(PhaseLockedDecoder):
         self.noise_level_, self.display_, self.latencies_ = level, str(response.display), response.latencies
 
     def _learn_noise(self, signals: FloatArray, labels: IntArray) -> None:
-        components = response_components(self.task, signals, labels)
+        known = labels != UNLABELLED
+        labels = labels[known]
+        components = response_components(self.task, signals[known], labels) if known.any() else np.eye(signals.shape[1])
         components = sphering(components @ signals) @ components
         sources = components @ signals
         # The harmonics of the class mean stand for the response: less the whole mean, a lone trial would be nothing.
         bases = harmonic_bases(self.task, sources.shape[-1])[frequency_indices(self.task)]
-        noise = sources - (class_means(sources, labels, self.task.class_count) @ bases.mT @ bases)[labels]
+        noise = sources.copy()
+        noise[known] -= (class_means(sources[known], labels, self.task.class_count) @ bases.mT @ bases)[labels]
         full = self.lead - self._power_memory
         order = int(np.clip(noise[:, 0].size // (_SAMPLES_PER_TAP * len(components)), 1, full))
         sizes = np.diff(noise).std(axis=(1, 2), keepdims=True)
@@ -85,8 +117,8 @@ class LcmvAr(PhaseLockedDecoder):
     def _response(self, white: FloatArray, weights: FloatArray, labels: IntArray) -> Response:
         classes = self.task.class_count
         mean_weights = class_means(weights, labels, classes)
-        means = class_means(white * weights[..., None], labels, classes) / mean_weights[..., None]
-        return fit_response(self.task, means, np.bincount(labels) * mean_weights.mean(axis=1))
+        means = class_means(white * weights[..., None], labels, classes) / np.maximum(mean_weights, 1e-300)[..., None]
+        return fit_response(self.task, means, np.bincount(labels, minlength=classes) * mean_weights.mean(axis=1))
 
     def _whitened(self, windows: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The innovations, (windows, samples, components), and their precisions, (windows, samples)."""

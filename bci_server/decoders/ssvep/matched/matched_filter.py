@@ -12,6 +12,8 @@ _LAG_PRIOR = -0.5 * _LAGS[:, None] ** 2
 _AMPLITUDE_PRECISION = 1 / 0.4**2
 _LEAST_AMPLITUDE = 0.4  # a response free to vanish could never be told from rest
 _MOST_OPEN_TRIALS = 16
+# What `likelihoods` gives an empty template: the constant by which it exceeds a ratio against no response.
+NO_RESPONSE = float((_AMPLITUDE_PRECISION - np.log(_AMPLITUDE_PRECISION)) / 2 + np.logaddexp.reduce(_LAG_PRIOR[:, 0]))
 
 
 class MatchedFilter:
@@ -36,7 +38,7 @@ class MatchedFilter:
         return weighted @ bank, weights @ self._energies[first:stop]
 
     def likelihoods(self, products: FloatArray, energies: FloatArray) -> FloatArray:
-        """(..., classes), up to a constant."""
+        """(..., classes)."""
         pull, stiffness = products + _AMPLITUDE_PRECISION, energies + _AMPLITUDE_PRECISION
         amplitude = np.maximum(pull / stiffness, _LEAST_AMPLITUDE)
         each = amplitude * (pull - 0.5 * amplitude * stiffness) - 0.5 * np.log(stiffness)

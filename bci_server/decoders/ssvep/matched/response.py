@@ -95,8 +95,9 @@ def _find_display(fit: _Fit, prior: ResponsePrior) -> Display:
 
 
 def fit_response(task: Task, means: FloatArray, precisions: FloatArray) -> Response:
-    """`means` is (classes, samples, channels), in white noise whose variance for each class is 1 / `precisions`."""
-    usual = float(np.median(precisions))
+    """`means` is (classes, samples, channels), in white noise whose variance for each class is 1 / `precisions`.
+    A class with a precision of 0 has no trial, and gets the response that all share."""
+    usual = float(np.median(precisions[precisions > 0]))
     # Scaling each class's residual to unit noise serves as its weight. The cap keeps the sweeps from overshooting.
     fit = _Fit(task, np.sqrt(usual) * means, np.sqrt(np.minimum(precisions / usual, 2)))
     prior = response_prior(task, means.shape[1])

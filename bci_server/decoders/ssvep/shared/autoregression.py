@@ -51,6 +51,11 @@ def fit_innovations(noise: FloatArray, order: int) -> FloatArray:
     return whitener(lagged_moments(noise, order), _RIDGE)[-channels:].T.reshape(order + 1, channels, channels)
 
 
+def innovation_covariance(mixing: FloatArray) -> FloatArray | None:
+    """Between the channels, from the newest tap, (channels, outputs). None if that keeps too few directions of them."""
+    return np.linalg.pinv(mixing @ mixing.T, hermitian=True) if mixing.shape[1] >= len(mixing) - 1 else None
+
+
 def innovations(series: FloatArray, taps: FloatArray) -> FloatArray:
     """(..., samples − order, outputs) for (..., samples, channels) and taps (order + 1, channels, outputs)."""
     count = series.shape[-2] - len(taps) + 1

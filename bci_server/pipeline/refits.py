@@ -1,0 +1,127 @@
+"""A model fitted again from the trials that it keeps. These run away from the signal, in any process."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bci_server.core.errors import BciError
+from bci_server.decoders.options import options_of
+from bci_server.fitting.examples import Examples, Source
+from bci_server.fitting.fit import Fitted, fit
+from bci_server.fitting.intent import IntentOptions
+from bci_server.fitting.stopping import StoppingOptions
+from bci_server.pipeline.labelling import new_examples
+from bci_server.pipeline.lessons import Lesson, is_starting
+from bci_server.pipeline.model import Model
+
+_LEARNED_FOR_EACH_CALIBRATED = 2
+_LEAST_LEARNED_A_CLASS, _LEAST_LEARNED = 6, 48
+_RATE_TOLERANCE = 1.05  # the threshold is found on a random draw
+
+
+def without(model: Model, names: Sequence[str]) -> Model | None:
+    """The model as it would be if these electrodes had never been there. None if its decoder cannot do without."""
+    assert model.examples is not None
+    channels = model.decoder.task.channels
+    kept = tuple(name for name in channels if name not in names)
+    examples = model.examples.on([channels.index(name) for name in kept])
+    covariance = model.examples.covariance
+    if model.decoder.task.average_reference and covariance.sum() < 1e-4 * np.trace(covariance):
+        # The reference was the average of just these channels, and is now that of the rest.
+        steps = examples.steps.astype(np.float32)
+        examples = replace(examples, steps=steps - steps.mean(axis=1, keepdims=True))
+    try:
+        return _with(model, _fitted(model, examples, kept), None)
+    except BciError:
+        return None
+
+
+def learned_from(model: Model, lessons: Sequence[Lesson], session: int, continuous: bool) -> Model | None:
+    """The model with what these trials teach. None if they teach nothing, or if it would move more at rest."""
+    new = new_examples(model, lessons, session)
+    if new is None:
+        return None
+    examples = _joined(model, new)
+    if not _can_replace(model, examples):
+        return replace(model, examples=examples)
+    fitted = _fitted(model, examples, model.decoder.task.channels)
+    better = _with(model, fitted, _relabelled(examples, fitted))
+    if continuous and not keeps_false_command_rate(better, model):
+        return None
+    return better
+
+
+def keeps_false_command_rate(new: Model, old: Model) -> bool:
+    """Whether the new model gives commands, and no more false ones than were asked for or than the old one gave."""
+    now, before = (
+        each.details.get("scores", {}).get("continuous", {}).get("false_commands_per_minute") for each in (new, old)
+    )
+    if new.intent.threshold is None:
+        return False
+    if now is None:  # with no idle class, both thresholds rest on the same made-up rest
+        return new.paradigm.idle is None and new.keeps_calibration
+    return bool(now <= _RATE_TOLERANCE * max(_options(old, IntentOptions).false_commands_per_minute, before or 0))
+
+
+def _joined(model: Model, new: Examples) -> Examples:
+    """The calibration's trials all stay, and those learned never outnumber them by far."""
+    known, classes = model.examples, len(model.paradigm.classes)
+    if known is not None:
+        replaced = np.isin(known.onsets, new.onsets) & (known.sessions == new.sessions[0])
+        if is_starting(model):
+            replaced |= (known.sessions == new.sessions[0]) & (known.sources == Source.GUESSED)
+        new = known[~replaced] + new
+    calibrated = sum(model.details.get("trials", {}).values())
+    room = max(_LEARNED_FOR_EACH_CALIBRATED * calibrated // classes, _LEAST_LEARNED_A_CLASS, _LEAST_LEARNED // classes)
+    new = new.newest(room, new.sources != Source.CALIBRATION)
+    return new.within_size(new.sources != Source.CALIBRATION)
+
+
+def _can_replace(model: Model, examples: Examples) -> bool:
+    """A decoder whose own trials were not kept gives way only to one that has seen as many."""
+    student = model.decoder.successor(model.decoder.task.channels)
+    counts = np.bincount(examples.labels, minlength=len(model.paradigm.classes))
+    if model.was_calibrated and not model.keeps_calibration:
+        return bool(counts.min() >= 2 and len(examples) >= sum(model.details["trials"].values()))
+    if student.guesses_unseen:
+        return bool(2 * np.count_nonzero(counts) >= len(counts))
+    return bool(counts.min() >= (student.trials_needed if model.was_calibrated else 2))
+
+
+def _fitted(model: Model, examples: Examples, channels: tuple[str, ...]) -> Fitted:
+    student = model.decoder.successor(channels)
+    options = _options(model, StoppingOptions), _options(model, IntentOptions)
+    windows, trusted = examples.windows(student, channels), examples.sources == Source.CALIBRATION
+    # With no calibration to rest on, a decoder whose scores have no scale of their own must take its own word.
+    own_word = not trusted.any() and not student.guesses_unseen
+    return fit(student, windows, examples.labels, examples.sessions, options, None if own_word else trusted)
+
+
+def _relabelled(examples: Examples, fitted: Fitted) -> Examples:
+    """Each guess as a decoder that has not seen its trial now makes it, where that one sees the whole span."""
+    task = fitted.decoder.task
+    if task.window_samples < task.span_samples or fitted.decoder.rest_score is None:
+        return examples
+    labels = fitted.scores[:, -1].argmax(axis=1)
+    changed = fitted.held_out & (examples.sources == Source.GUESSED) & (labels != task.paradigm.idle)
+    return replace(examples, labels=np.where(changed, labels, examples.labels))
+
+
+def _options(model: Model, owner: Any) -> Any:
+    given = model.details.get("options", {})
+    return owner(**{name: each.check(name, given[name]) for name, each in options_of(owner).items() if name in given})
+
+
+def _with(model: Model, fitted: Fitted, examples: Examples | None) -> Model:
+    scores = model.details.get("scores", {}) | {"continuous": fitted.continuous}
+    return replace(
+        model,
+        decoder=fitted.decoder.compact(),
+        stopping=fitted.stopping,
+        intent=fitted.intent,
+        attention=fitted.attention,
+        examples=examples,
+        details=model.details | {"scores": scores},
+    )
