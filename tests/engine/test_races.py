@@ -26,7 +26,7 @@ def own_server(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def things(own_server, model_files, tmp_path_factory):
-    upload = write_xdf(recording("drive", 3), tmp_path_factory.mktemp("upload") / "run.xdf").read_bytes()
+    upload = write_xdf(recording("drive", 3), tmp_path_factory.mktemp("upload") / "run.xdf")
     with amplifier() as device:
         yield own_server, device.name, model_files("drive"), upload
 
@@ -35,7 +35,7 @@ class Scene:
     """A headset, a model, and a calibration that has trials and collects. Each public method is one request."""
 
     def __init__(self, server, stream, model_file, upload):
-        self.server, self._stream, self._upload = server, stream, upload
+        self.server, self._stream, self._upload = server, stream, upload.read_bytes()
         self.connect()
         until(lambda: server.get(HEADSET)["state"] == "streaming" and self.mark() == 200)
         self.model = server.import_model(model_file)
@@ -71,6 +71,12 @@ class Scene:
 
     def delete_model(self):
         return self._ask("DELETE", f"/v1/models/{self.model}")
+
+    def record(self):
+        return self._ask("PUT", f"{HEADSET}/recording")
+
+    def end_recording(self):
+        return self._ask("DELETE", f"{HEADSET}/recording")
 
     def collect(self):
         return self._ask("PUT", f"{self.calibration}/headset", {"headset": "it"})
@@ -117,9 +123,10 @@ def check(scene, steps):
     assert view["calibrations"] == ([calibration["id"]] if calibration.get("headset") else [])
     if view["decoder"]:
         assert view["decoder"]["error"] is None
-        server.get(f"/v1/models/{scene.model}")
+        server.get(f"/v1/models/{view['decoder']['model']}")
     process = psutil.Process(view["pid"])
-    until(lambda: sum(".xdf" in each.path for each in process.open_files()) == len(view["calibrations"]), 10)
+    files = len(view["calibrations"]) + bool(view["recording"])
+    until(lambda: sum(".xdf" in each.path for each in process.open_files()) == files, 10)
 
 
 @settings(max_examples=8, phases=[Phase.explicit, Phase.generate])
