@@ -42,7 +42,7 @@ class Examples:
     labels: IntArray
     sessions: IntArray
     sources: IntArray
-    onsets: FloatArray
+    serials: IntArray  # of those learned in one sitting, so that a later label can replace an earlier one
 
     @classmethod
     def of(
@@ -51,7 +51,7 @@ class Examples:
         labels: IntArray,
         sessions: IntArray,
         sources: IntArray | None = None,
-        onsets: FloatArray | None = None,
+        serials: IntArray | None = None,
     ) -> "Examples":
         steps = np.diff(signals, prepend=signals[..., :1])
         scales = np.maximum(np.abs(steps).max(axis=(1, 2), initial=0), 1e-30) / 2**14
@@ -61,7 +61,7 @@ class Examples:
             labels,
             sessions,
             np.full(len(labels), Source.CALIBRATION) if sources is None else sources,
-            np.zeros(len(labels)) if onsets is None else onsets,
+            np.zeros_like(labels) if serials is None else serials,
         )
 
     def __len__(self) -> int:
@@ -119,7 +119,7 @@ class Examples:
     def check(self, task: Task) -> None:
         """Raise a ValueError unless these are trials of the task."""
         shape = (len(self), len(task.channels), run_in(task) + task.span_samples)
-        whole = all(each.dtype.kind == "i" for each in (self.labels, self.sessions, self.sources))
+        whole = all(each.dtype.kind == "i" for each in (self.labels, self.sessions, self.sources, self.serials))
         rows = all(each.shape == shape[:1] for name, each in self.arrays().items() if name != "steps")
         if not (len(self) and whole and rows and self.steps.shape == shape):
             raise ValueError("its kept trials do not fit its task")

@@ -56,7 +56,7 @@ def new_examples(model: Model, lessons: Sequence[Lesson], session: int) -> Examp
         labels[kept],
         np.full(kept.sum(), session),
         np.where(taught == UNLABELLED, Source.GUESSED, Source.TAUGHT)[kept],
-        np.array([each.outcome.onset for each in lessons])[kept],
+        np.array([each.serial for each in lessons])[kept],
     )
 
 

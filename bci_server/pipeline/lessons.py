@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, replace
+from itertools import count
 
 from bci_server.core.arrays import FloatArray
 from bci_server.pipeline.model import Model
@@ -27,6 +28,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Lesson:
+    serial: int
     signal: FloatArray  # (channels, run-in + task span), with the lag's reach before and after
     outcome: Outcome
     taught: int | None = None  # the label, where somebody has said what it was
@@ -52,6 +54,7 @@ class Lessons:
     def __init__(self, model: Model) -> None:
         self.session = 0 if model.examples is None else int(model.examples.sessions.max()) + 1
         self._entries: deque[_Entry] = deque(maxlen=_MOST_KEPT)
+        self._serials = count()
         self._taken: list[_Entry] = []
         self._early_labels: dict[float, int] = {}
 
@@ -60,10 +63,11 @@ class Lessons:
             entry.end = -(2**62)
 
     def add(self, signal: FloatArray, end: int, outcome: Outcome) -> None:
-        self._entries.append(_Entry(Lesson(signal, outcome, self._early_labels.pop(outcome.onset, None)), end))
+        taught = self._early_labels.pop(outcome.onset, None)
+        self._entries.append(_Entry(Lesson(next(self._serials), signal, outcome, taught), end))
 
     def teach(self, onset: float, label: int) -> None:
-        for entry in self._entries:
+        for entry in reversed(self._entries):
             if entry.lesson.outcome.onset == onset:
                 entry.new |= entry.lesson.taught != label
                 entry.lesson = replace(entry.lesson, taught=label)

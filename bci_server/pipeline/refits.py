@@ -69,7 +69,7 @@ def _joined(model: Model, new: Examples) -> Examples:
     """The calibration's trials all stay, and those learned never outnumber them by far."""
     known, classes = model.examples, len(model.paradigm.classes)
     if known is not None:
-        replaced = np.isin(known.onsets, new.onsets) & (known.sessions == new.sessions[0])
+        replaced = np.isin(known.serials, new.serials) & (known.sessions == new.sessions[0])
         if is_starting(model):
             replaced |= (known.sessions == new.sessions[0]) & (known.sources == Source.GUESSED)
         new = known[~replaced] + new

@@ -236,7 +236,9 @@ class Speller:
             self._let_stand(len(self.text))
         elif choice.kind == "command":
             self._lessons.forget()
-        self._main.start_at(self.text, _DOUBT_AFTER_ERASING if erased else _DOUBT_AFTER_A_SIGN, None if erased else before)
+        self._main.start_at(
+            self.text, _DOUBT_AFTER_ERASING if erased else _DOUBT_AFTER_A_SIGN, None if erased else before
+        )
 
     def _let_stand(self, end: int) -> None:
         new, before = self.writing.let_stand(end)

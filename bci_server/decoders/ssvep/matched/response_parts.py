@@ -167,7 +167,7 @@ class ResponsePrior:
         return np.concatenate(features, axis=-1)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def response_prior(task: Task, samples: int) -> ResponsePrior:
     """It depends on no trial, so all folds share one."""
     return ResponsePrior(task, samples)
