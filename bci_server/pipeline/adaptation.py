@@ -12,10 +12,10 @@ from heapq import heappop, heappush
 from itertools import count
 
 from bci_server.core.arrays import FloatArray
+from bci_server.core.condition import Condition
 from bci_server.core.errors import listing
 from bci_server.dsp.contact import REFERENCE
 from bci_server.pipeline import refits
-from bci_server.pipeline.condition import Condition
 from bci_server.pipeline.electrodes import Change
 from bci_server.pipeline.frontend import Frontend
 from bci_server.pipeline.lag import LagFollower

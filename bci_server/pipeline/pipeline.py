@@ -7,13 +7,13 @@ from math import inf, isfinite
 
 from bci_server.core import limits
 from bci_server.core.channels import channel_key
+from bci_server.core.condition import Condition
 from bci_server.core.errors import ModelError, OptionError, suggestion
 from bci_server.core.events import MODES, Event, Mode, Prediction
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Chunk, SignalInfo
 from bci_server.decoders.ssvep.shared.occipital import near_the_visual_cortex
 from bci_server.pipeline.adaptation import Adaptation
-from bci_server.pipeline.condition import Condition
 from bci_server.pipeline.continuous import ContinuousMode
 from bci_server.pipeline.electrodes import ElectrodeWatch
 from bci_server.pipeline.frontend import Frontend
