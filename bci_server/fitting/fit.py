@@ -19,6 +19,7 @@ from bci_server.fitting.intent import IntentOptions, fit_intent, sliding_cuts
 from bci_server.fitting.stopping import StoppingOptions, fit_stopping, trial_lengths
 
 UNTESTED = "No trial could be held out to test the model, so it gives no commands. Record 2 or more of each class."
+_NO_COMMANDS = IntentRule(1.0, 0.0, None)
 _FEWEST_CLASSES_TO_GUESS_FROM = 8
 _UNTESTED_SPREAD = 0.5  # of the log-odds, on the very trials that were learned
 
@@ -62,7 +63,7 @@ def fit(
     tested = held_out if trusted is None else held_out & trusted
     looks, slides, truth = scores[tested, : len(lengths)], scores[tested, len(lengths) :], labels[tested]
     stopping, early = fit_stopping(task, lengths, looks, truth, options[0])
-    intent, continuous = fit_intent(task, slides, truth, options[1])
+    intent, continuous = (_NO_COMMANDS, {}) if decoder.needs_onset else fit_intent(task, slides, truth, options[1])
     if decoder.trials_needed and len(np.unique(truth)) < 2:
         intent, continuous = replace(intent, threshold=None), {"reason": UNTESTED}
         if decoder.rest_score is None:  # nothing says how large its scores run

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import fft
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from bci_server.core.arrays import FloatArray
 from bci_server.decoders.ssvep.shared.flicker import frequencies_and_phases
@@ -30,9 +30,15 @@ def _matches(signals: FloatArray, templates: FloatArray, lags: FloatArray, sampl
     return 2 / size * (cross @ np.exp(-2j * np.pi * np.outer(fft.rfftfreq(size, 1 / sample_rate), lags))).real
 
 
+def _log_sum(values: FloatArray, axis: int) -> FloatArray:
+    """scipy's `logsumexp` checks its input for longer than it works on these small arrays."""
+    largest = values.max(axis=axis, keepdims=True)
+    return np.log(np.exp(values - largest).sum(axis=axis)) + largest.squeeze(axis)
+
+
 def _log_normal(values: FloatArray, spread: float) -> FloatArray:
     density = -0.5 * (values / spread) ** 2
-    return density - logsumexp(density, axis=0)
+    return density - _log_sum(density, axis=0)
 
 
 def _possible_rows(task: Task) -> list[FloatArray]:
@@ -51,11 +57,11 @@ def target_latencies(task: Task, means: FloatArray, templates: FloatArray) -> Fl
     matches = _matches(means, templates, _TARGET_LAGS, task.sample_rate)
     within = _log_normal(_TARGET_LAGS[:, None] - _TARGET_LAGS, _SPREAD_IN_A_ROW_SECONDS)  # (own lag, row's lag)
     joint = matches[:, :, None] + within
-    for_row, own_given_row = logsumexp(joint, axis=1), _TARGET_LAGS @ softmax(joint, axis=1)
+    for_row, own_given_row = _log_sum(joint, axis=1), _TARGET_LAGS @ softmax(joint, axis=1)
     evidence, latencies = [], []
     for members in _possible_rows(task):
         rows = members @ for_row + _log_normal(_TARGET_LAGS, _TARGET_SPREAD_SECONDS)
-        evidence.append(logsumexp(rows, axis=1).sum())
+        evidence.append(_log_sum(rows, axis=1).sum())
         latencies.append((members.T @ softmax(rows, axis=1) * own_given_row).sum(axis=1))
     return softmax(evidence) @ np.array(latencies)
 
@@ -65,5 +71,5 @@ def trial_jitter(weighted: FloatArray, templates: FloatArray, sample_rate: float
     noise's variance, and `templates` has each trial's own; both are (trials, samples, channels)."""
     matches = _matches(weighted, templates, _TRIAL_LAGS, sample_rate)
     joint = np.array([matches + _log_normal(_TRIAL_LAGS, spread) for spread in JITTERS_SECONDS])
-    best = int(logsumexp(joint, axis=2).sum(axis=1).argmax())
+    best = int(_log_sum(joint, axis=2).sum(axis=1).argmax())
     return JITTERS_SECONDS[best], softmax(joint[best], axis=1) @ _TRIAL_LAGS
