@@ -4,7 +4,7 @@ from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 
 from bci_server import __version__
-from bci_server.api import calibrations, cues, general, headsets, models, runs, simulation, sockets
+from bci_server.api import calibrations, cues, general, headsets, models, runs, simulation, sockets, speller
 from bci_server.api.guard import BodyLimits, Guard, allowed_origins
 from bci_server.api.metrics import registry_for
 from bci_server.api.pages import add_pages
@@ -32,7 +32,7 @@ def create_app(engine: Engine, demo: Demo | None = None) -> FastAPI:
     )
     app.state.engine, app.state.demo, app.state.metrics = engine, demo, registry_for(engine)
     app.state.cues = Cues()
-    for module in (general, headsets, calibrations, cues, models, runs, sockets, simulation):
+    for module in (general, headsets, calibrations, cues, models, runs, speller, sockets, simulation):
         app.include_router(module.router)
     add_pages(app)
     handle_errors(app)

@@ -133,6 +133,7 @@ class HeadsetView(_Open):
     decoder: dict[str, Any] | None
     outlet: str | None
     recording: str | None = Field(description="The id of the recording that is being made of it.")
+    speller: str | None = Field(description="The user who spells on it.")
     armed: bool
     restored: bool = Field(description="Whether a restart brought it back. Connecting it again replaces it.")
 

@@ -28,7 +28,7 @@ async def get_simulation(demo: DemoOf) -> dict[str, Any]:
 @router.post("/attend")
 async def attend(request: AttendRequest, demo: DemoOf) -> dict[str, Any]:
     """Have the simulated person attend to a class, or to nothing. It reaches the decoder through the EEG alone."""
-    demo.stop_autopilot()
+    await demo.stop_autopilot()
     demo.attend(paradigm_from(request.paradigm), request.label, request.onset, request.seconds)
     return demo.describe()
 
@@ -39,5 +39,5 @@ async def set_autopilot(request: AutopilotRequest, demo: DemoOf) -> dict[str, An
     if request.on:
         await demo.start_autopilot()
     else:
-        demo.stop_autopilot()
+        await demo.stop_autopilot()
     return demo.describe()

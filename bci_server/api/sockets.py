@@ -40,6 +40,8 @@ async def events(websocket: WebSocket, id: str, engine: EngineOf, topics: str = 
     try:
         if "status" in subscriber.topics:
             subscriber.put(Outgoing(headset.status))
+        if "speller" in subscriber.topics and (speller := headset.seat.speller) and speller.message:
+            subscriber.put(Outgoing(speller.message))
         await _accept(websocket)
         subscriber.send_now = shortcut_to(websocket)
         fault = await _first_of(

@@ -86,11 +86,15 @@ def _is_free(port: int) -> bool:
     return False
 
 
-def _show_decision(wanted: str, decision: dict[str, Any]) -> None:
+def _show_decision(wanted: str | None, decision: dict[str, Any]) -> None:
+    text = "" if decision["text"] is None else f"  text '{decision['text'][-24:]}'"
+    if wanted is None:
+        print(f"looking away  attending {decision.get('attending', 0):.2f}{text}")
+        return
     if decision["label"] is None:
         print(f"wanted {wanted:5}  no decision: {decision['reason']}")
         return
     print(
         f"wanted {wanted:5}  decision {decision['label']:5}  confidence {decision['confidence']:.2f}  "
-        f"signal {decision['seconds']:.2f} s  latency {decision['latency_ms']['total']:.1f} ms"
+        f"signal {decision['seconds']:.2f} s  latency {decision['latency_ms']['total']:.1f} ms{text}"
     )

@@ -3,7 +3,7 @@
 import asyncio
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import cycle
 from queue import SimpleQueue
@@ -17,29 +17,40 @@ from bci_server.core.markers import UNLABELLED_TRIAL
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import builtin_paradigm, parse_paradigm
 from bci_server.engine.engine import Engine
+from bci_server.engine.headset import Headset
+from bci_server.engine.spelling import Spelling
 from bci_server.runtime.link import ChildEnd
 from bci_server.runtime.messages import Attend, Failure, Finished, JsonObject, SimulatorOrder, SimulatorReport, Stop
 from bci_server.runtime.processes import Child
 from bci_server.runtime.settings import HeadsetSettings
 from bci_server.simulation.examples import EXAMPLES, example_path
+from bci_server.speller.choices import Choice
+from bci_server.speller.typist import key_towards
 from bci_server.storage.headsets import DecoderEntry
 
 HEADSET = "demo"
 _SPELLER = "speller-40"
-_PHRASE = "HELLO WORLD "
+_USER = "simulated person"
+_SENTENCES = ("Hello world.", "I write this with my eyes alone.", "Could you open the window?", "Thank you very much.")
+_MOST_TRIALS_A_CHARACTER = 10
+_PAUSE_TRIALS = 3
+_SLEEP_AFTER = 20
+_CALL_AFTER_SECONDS = 30
 _NOTICE_SECONDS = 0.2
 _PAUSE_SECONDS = 0.3
 
 
 class Demo:
-    """`show` is given each decision of the autopilot, and the letter that was wanted."""
+    """`show` is given the key that the autopilot wanted, if any, and the decision with the `text` so far."""
 
-    def __init__(self, engine: Engine, show: Callable[[str, JsonObject], None]) -> None:
+    def __init__(self, engine: Engine, show: Callable[[str | None, JsonObject], None]) -> None:
         self._engine, self._show = engine, show
         self._models: dict[str, str] = {}
         self._simulator: Child[SimulatorOrder] | None = None
         self._autopilot: asyncio.Task[None] | None = None
         self._cue: JsonObject | None = None
+        self._speller: Spelling | None = None
+        self._switching = asyncio.Lock()
 
     async def start(self) -> None:
         name = f"BioSemi-Simulated-{os.getpid()}"
@@ -76,35 +87,72 @@ class Demo:
         self._cue = None if label is None else {"label": label, "onset": onset}
         self._simulator.link.send(Attend(paradigm.to_dict(), label, onset, seconds))
 
-    def stop_autopilot(self) -> None:
-        if self._autopilot:
-            self._autopilot.cancel()
-        self._autopilot = self._cue = None
+    async def stop_autopilot(self) -> None:
+        """Its speller goes too, so that trials end as the model's own rule says."""
+        async with self._switching:
+            await self._stop_autopilot()
 
     async def start_autopilot(self) -> None:
-        await self._engine.headset(HEADSET).set_decoder(DecoderEntry(self._models[_SPELLER], "early", 0.1))
-        self.stop_autopilot()
-        self._autopilot = asyncio.create_task(self._spell())
+        async with self._switching:
+            headset = self._engine.headset(HEADSET)
+            await self._stop_autopilot()
+            await headset.set_decoder(DecoderEntry(self._models[_SPELLER], "early", 0.1))
+            await self._engine.users.start_speller(headset, _USER, "en", _SLEEP_AFTER, _CALL_AFTER_SECONDS)
+            self._speller = headset.seat.speller
+            self._autopilot = asyncio.create_task(self._spell(headset))
 
-    async def _spell(self) -> None:
-        paradigm, headset = builtin_paradigm(_SPELLER), self._engine.headset(HEADSET)
+    async def _stop_autopilot(self) -> None:
+        if self._autopilot:
+            self._autopilot.cancel()
+        speller, headset = self._speller, self._engine.headsets.get(HEADSET)
+        self._autopilot = self._cue = self._speller = None
+        if speller and headset and headset.seat.speller is speller:
+            await headset.seat.end("the simulated person stopped")
+
+    def _wishes(self, headset: Headset) -> Iterator[str | None]:
+        """The key for each trial, or None for a pause. It ends if a visitor puts a speller of their own there."""
+
+        def state() -> JsonObject | None:
+            return self._speller.message if self._speller and headset.seat.speller is self._speller else None
+
+        for sentence in cycle(_SENTENCES):
+            if not (first := state()):
+                break
+            goal = f"{first['text']}{' ' if first['text'][-1:].strip() else ''}{sentence} ".lower()
+            for _ in range(_MOST_TRIALS_A_CHARACTER * len(sentence)):
+                if not (now := state()) or now["text"].lower() == (rest := goal[now["earlier"] - first["earlier"] :]):
+                    break
+                keys = {label: [Choice(**each) for each in some] for label, some in now["keys"].items()}
+                yield key_towards(keys, now["text"], rest)
+            yield from [None] * (_PAUSE_TRIALS if state() else 0)
+        # A visitor has changed the model's mode, which ends a speller. Each letter is then a trial.
+        for letter in cycle(_SENTENCES[0].upper()):
+            if headset.seat.speller:
+                return
+            yield letter.strip() or "space"
+
+    async def _spell(self, headset: Headset) -> None:
+        paradigm = builtin_paradigm(_SPELLER)
         seconds = paradigm.task_seconds[1]
-        decisions = headset.fanout.subscribe(["decision"])
+        messages = headset.fanout.subscribe(["decision", "speller"])
         try:
-            for letter in cycle(_PHRASE):
-                label, onset = letter.strip() or "space", clock() + _NOTICE_SECONDS
+            for label in self._wishes(headset):
+                onset = clock() + _NOTICE_SECONDS
+                heard: JsonObject = {}
                 with suppress(TimeoutError, BciError):  # a visitor may have changed the headset's decoder
                     self.attend(paradigm, label, onset, seconds)
                     await headset.mark(UNLABELLED_TRIAL, onset)
-                    async with asyncio.timeout(seconds + 1):
-                        while (text := await decisions.next_text()) and (heard := orjson.loads(text))["onset"] != onset:
-                            pass
-                    if text is None:
-                        return
-                    self._show(label, heard)
+                    async with asyncio.timeout(seconds + 2):
+                        while len(heard) < (2 if headset.seat.speller else 1):
+                            if (text := await messages.next_text()) is None:
+                                return
+                            if (message := orjson.loads(text)).get("onset") == onset:
+                                heard[message["type"]] = message
+                    if "decision" in heard:
+                        self._show(label, heard["decision"] | {"text": heard.get("speller", {}).get("text")})
                 await asyncio.sleep(_PAUSE_SECONDS)
         finally:
-            headset.fanout.unsubscribe(decisions)
+            headset.fanout.unsubscribe(messages)
 
 
 def _simulate(link: ChildEnd[SimulatorReport], inbox: SimpleQueue[SimulatorOrder], name: str) -> None:

@@ -15,6 +15,7 @@ from bci_server.core.paradigm import Paradigm
 from bci_server.engine.calibration import Calibration
 from bci_server.engine.headset import Headset, Services
 from bci_server.engine.restore import Remembered, is_same_stream, read_remembered, take_predecessor
+from bci_server.engine.users import Users
 from bci_server.jobs.orders import CheckModel, Job, Result
 from bci_server.jobs.pool import Jobs
 from bci_server.runtime.messages import JsonObject
@@ -42,6 +43,7 @@ class Engine:
         self.models = ModelShelf(self.data.models)
         self.runs = RunShelf(self.data)
         self.headsets: dict[str, Headset] = {}
+        self.users = Users(self.data.users, self.headsets)
         self.calibrations: dict[str, Calibration] = {}
         self._connecting: set[str] = set()
         self._answers: dict[Job[Any], Any] = {}

@@ -13,7 +13,7 @@ from bci_server.core.events import Decision, Event, Prediction
 from bci_server.engine.latency import LatencyLog
 from bci_server.runtime.messages import JsonObject, Stamps
 
-TOPICS = ("prediction", "decision", "status", "latency", "quality", "signal")
+TOPICS = ("prediction", "decision", "status", "latency", "quality", "signal", "speller")
 DEFAULT_TOPICS = "prediction,decision,status"
 MOST_CLIENTS = 500
 _MOST_WAITING = 1024
@@ -151,9 +151,13 @@ class Fanout:
         self._subscribers.remove(subscriber)
         self._changed()
 
-    def publish(self, message: JsonObject, stamps: Stamps | None = None, timed: bool = False) -> None:
-        """A `timed` message counts in the latency percentiles, at its first hand-over."""
-        listeners = [subscriber for subscriber in self._subscribers if message["type"] in subscriber.topics]
+    def publish(
+        self, message: JsonObject, stamps: Stamps | None = None, timed: bool = False, topic: str | None = None
+    ) -> None:
+        """A `timed` message counts in the latency percentiles, at its first hand-over. The topic is by default the
+        message's type."""
+        topic = topic or message["type"]
+        listeners = [subscriber for subscriber in self._subscribers if topic in subscriber.topics]
         if listeners or timed:
             outgoing = Outgoing(message, stamps, self.latency if timed else None)
             if not any(listener.is_idle for listener in listeners):

@@ -21,6 +21,7 @@ from bci_server.core.signal import parse_reference
 from bci_server.engine.drive import Drive
 from bci_server.engine.fanout import Fanout, event_message
 from bci_server.engine.recorder import Recorder
+from bci_server.engine.speller_seat import SpellerSeat
 from bci_server.engine.supervisor import Supervisor
 from bci_server.runtime import messages as m
 from bci_server.runtime.messages import JsonObject
@@ -74,6 +75,7 @@ class Headset:
         )
         self._worker = Supervisor(services.launcher, source, self._receive, self._worker_died, self._restore)
         self.recorder = Recorder(self.id, settings.stream, services.runs, self._worker, self._warn)
+        self.seat = SpellerSeat(self, services, self._worker.tell)
         self._facts: JsonObject = {"sample_rate": None, "channels": [], "amplifier": None, "notes": [], "quality": {}}
         self._own_counters = Counter(dict.fromkeys(("predictions", "decisions", "unusable", "artefacts"), 0))
         self._worker_counters: Counter[str] = Counter()
@@ -86,11 +88,12 @@ class Headset:
 
     async def start(self, wait_for_stream: bool = False) -> None:
         await self._worker.start(wait_for_stream)
+        await self.seat.bring_back()
 
     async def close(self, reason: str) -> None:
         self._closing = closed = asyncio.Event()
         self.drive.close(reason)
-        await self._worker.stop()
+        await asyncio.gather(self._worker.stop(), self.seat.close())
         await self.recorder.close()
         self._set_state("lost", reason)
         self.fanout.close()
@@ -143,6 +146,7 @@ class Headset:
             "calibrations": list(self._collections),
             "outlet": self.entry.outlet,
             "recording": self.recorder.id,
+            "speller": self.seat.speller and self.seat.speller.entry.user,
             "restored": self.restored,
             "clients": len(self.fanout),
             "armed": self.drive.armed,
@@ -150,7 +154,7 @@ class Headset:
         }
 
     async def set_decoder(self, choice: DecoderEntry | None) -> None:
-        """If the new one is refused, the old one runs on. The drive is disarmed either way."""
+        """If the new one is refused, the old one runs on. The drive is disarmed either way. A speller ends."""
         with self._services.models.reading(choice.model, f"headset {self.id}") if choice else nullcontext():
             async with self._changing:
                 self.drive.steer_by(None)
@@ -161,6 +165,7 @@ class Headset:
                 finally:
                     self._is_swapping = False
                     self._steer()
+                await self.seat.end("the model was changed")
                 await self.remember()
 
     def _start_decoding(self, choice: DecoderEntry, resuming: bool = False) -> m.StartDecoding:
@@ -224,6 +229,7 @@ class Headset:
         """Give a new process its work. Nothing is awaited, so no request can come in between."""
         self._order_traces()
         self.recorder.go_on()
+        self.seat.hold_trials()
         self._worker.tell(m.PublishDecisions(self.entry.outlet, f"bci-server-{self.id}"))
         for collection in self._collections.values():
             self._worker.tell(collection.order)
@@ -245,6 +251,8 @@ class Headset:
             case m.Predicted():
                 self._seq += 1
                 self.fanout.publish(event_message(report.event, self._seq), report.stamps, timed=True)
+                if self.seat.speller:
+                    self.seat.speller.predicted(report.event)
                 self._after_clients(self._note_prediction, report.event)
             case m.Pulse():
                 self._after_clients(self.drive.samples_arrived, report.received)
@@ -252,6 +260,7 @@ class Headset:
                 self._seq += 1
                 self.fanout.publish(event_message(report.event, self._seq), report.stamps)
                 self._own_counters["decisions"] += 1
+                self.seat.decided(report.event)
             case m.StreamChanged():
                 self._stream_changed(report.state, report.detail)
             case m.Refused():

@@ -18,14 +18,16 @@ from bci_server.runtime.messages import (
     Report,
     SimulatorOrder,
     SimulatorReport,
+    SpellerOrder,
+    SpellerReport,
 )
 
 Sent = TypeVar("Sent", bound=Message)
 
 _HEAD = 4
 _encode = msgpack.Encoder(enc_hook=lambda value: value.tolist()).encode  # numpy's numbers and arrays
-_decode_order = msgpack.Decoder(Begin | GiveWay | Order | SimulatorOrder).decode
-_decode_report = msgpack.Decoder(Report | JobReport | SimulatorReport).decode
+_decode_order = msgpack.Decoder(Begin | GiveWay | Order | SimulatorOrder | SpellerOrder).decode
+_decode_report = msgpack.Decoder(Report | JobReport | SimulatorReport | SpellerReport).decode
 
 
 def _framed(message: Message) -> bytes:

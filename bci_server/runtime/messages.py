@@ -105,6 +105,23 @@ class EndRecording(Request, frozen=True):
     """`RecordingEnded` follows."""
 
 
+class HoldTrials(Request, frozen=True):
+    """While it is on, a trial runs until `EndTrial` or its window's end."""
+
+    on: bool
+
+
+class EndTrial(Request, frozen=True):
+    onset: float
+
+
+class Teach(Request, frozen=True):
+    """What a recent trial really was, for the model's learning."""
+
+    onset: float
+    label: str
+
+
 Order = (
     Stop
     | Mark
@@ -117,6 +134,9 @@ Order = (
     | StartRecording
     | RecordDrive
     | EndRecording
+    | HoldTrials
+    | EndTrial
+    | Teach
 )
 
 
@@ -272,3 +292,54 @@ class Attend(Message, frozen=True):
 
 SimulatorOrder = Stop | Attend
 SimulatorReport = Finished | Failure
+
+
+# To and from a speller's process.
+
+
+class Look(Message, frozen=True):
+    onset: float
+    probabilities: dict[str, float]
+    attending: float | None
+    last: bool
+
+
+class TrialClosed(Message, frozen=True):
+    """The pipeline is done with it. With a `reason` it was void."""
+
+    onset: float
+    reason: str | None
+
+
+class SpellerCommand(Request, frozen=True):
+    name: str
+    silent: bool = False  # a call that the server has published itself
+
+
+class TrialOver(Message, frozen=True):
+    onset: float
+
+
+class Taught(Message, frozen=True):
+    onset: float
+    label: str
+
+
+class Spoke(Message, frozen=True):
+    text: str
+
+
+class Called(Message, frozen=True):
+    pass
+
+
+class Spelled(Message, frozen=True):
+    """The speller's state: at its start, after a `trial`, and when it `answers` a command."""
+
+    state: JsonObject
+    trial: JsonObject
+    answers: int | None
+
+
+SpellerOrder = Stop | Look | TrialClosed | SpellerCommand
+SpellerReport = TrialOver | Taught | Spoke | Called | Spelled | Failure

@@ -109,8 +109,8 @@ class MainPage:
         self.forget_commands()
 
     def start_at(self, text: str, doubt: float, before: str | None = None) -> None:
-        """The text has changed from `before` in a way that the belief cannot follow, as by a full stop. If that is taken
-        back, so is this: else the same mistake would be made again."""
+        """The text has changed from `before` in a way that the belief cannot follow, as by a full stop. If that is
+        taken back, so is this: else the same mistake would be made again."""
         left, self._left = self._left, None if before is None else (before, self.belief)
         self.belief = left[1] if left and left[0] == text else Belief(self._model, text, doubt)
         self.belief.rethink()

@@ -10,7 +10,8 @@ def _leads_to(text: str, goal: str) -> bool:
     """A closing mark will take the place of the space before it."""
     if goal.startswith(text):
         return True
-    return text.endswith(" ") and goal.startswith(text[:-1]) and goal[len(text) - 1 : len(text)] in tuple(CLOSING_MARKS)
+    ends_word = text.endswith(" ") and text[-2:-1].isalpha()
+    return ends_word and goal.startswith(tuple(text[:-1] + mark for mark in CLOSING_MARKS))
 
 
 def key_towards(keys: Mapping[str, Iterable[Choice]], text: str, goal: str) -> str:

@@ -83,8 +83,10 @@ class Writing:
 
     def write(self, text: str) -> None:
         if text != self.draft.text:
-            self.undo = [*self.undo, self.draft][-_UNDONE:]
-            self.draft = self.draft.becoming(text)
+            draft = self.draft.becoming(text)
+            if self.undo and self.undo[-1].text == text:
+                draft = replace(draft, stops=self.undo[-1].stops)
+            self.undo, self.draft = [*self.undo, self.draft][-_UNDONE:], draft
 
     def take_back(self) -> None:
         if self.undo:

@@ -12,12 +12,14 @@ VERSION = 1
 
 
 class DataDirectory:
-    """`models/ID.bci`, `calibrations/ID/`, `headsets/KEY/`, and `scratch/` for what is half written or half deleted."""
+    """`models/ID.bci`, `calibrations/ID/`, `headsets/KEY/`, `users/KEY.json`, and `scratch/` for what is half written
+    or half deleted."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.expanduser().absolute()
         self.models, self.calibrations = self.path / "models", self.path / "calibrations"
         self.headsets, self._scratch = self.path / "headsets", self.path / "scratch"
+        self.users = self.path / "users"
         self._lock = FileLock(self.path / "server.lock", thread_local=False)
         with writing(f"the data directory '{self.path}'"):
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)  # EEG is personal data
@@ -36,7 +38,7 @@ class DataDirectory:
             read_record(layout, VERSION)
         else:
             write_record(layout, VERSION, {})
-        for folder in (self.models, self.calibrations, self.headsets, self._scratch):
+        for folder in (self.models, self.calibrations, self.headsets, self.users, self._scratch):
             folder.mkdir(exist_ok=True)
             # The user may have named a folder that holds other things too, so only our own leftovers go.
             for leftover in list(folder.rglob(f"{'[0-9a-f]' * 12}{PARTIAL}")):

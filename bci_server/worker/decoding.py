@@ -41,6 +41,10 @@ class Decoding:
         began = clock()
         return _stamped(self.pipeline.mark(marker), began, began)
 
+    def end_trial(self, onset: float) -> list[Predicted | Decided]:
+        began = clock()
+        return _stamped(self.pipeline.end_trial(onset), began, began)
+
     def finish(self, reason: str) -> list[Predicted | Decided]:
         return _stamped(self.pipeline.finish(reason), clock(), clock())
 

@@ -64,6 +64,7 @@ class Worker:
         self._run_file: RunFile | None = None
         self._counters = Counter(dict.fromkeys(("markers", "ignored_markers", "skipped_windows"), 0))
         self._due = dict.fromkeys(("pulse", "traces", "report"), -inf)
+        self._holds_trials = False
         self._running = True
 
     def run(self) -> None:
@@ -123,6 +124,7 @@ class Worker:
         if self._run_file:
             self._run_file.add_marker(marker)
         if self._decoding:
+            self._decoding.pipeline.judge_trials((lambda _: False) if self._holds_trials else None)
             self._publish(self._decoding.mark(marker))
             paradigms.append(self._decoding.model.paradigm)
         self._counters["markers"] += 1
@@ -247,6 +249,14 @@ class Worker:
             case m.EndRecording():
                 if self._run_file:
                     self._run_file.end()
+            case m.HoldTrials():
+                self._holds_trials = order.on
+            case m.EndTrial():
+                if self._decoding:
+                    self._publish(self._decoding.end_trial(order.onset))
+            case m.Teach():
+                if self._decoding:
+                    self._decoding.pipeline.teach(order.onset, order.label)
             case _:
                 assert_never(order)
         return None

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from scipy.signal import welch
-
-from bci_server.control.itr import GAZE_SHIFT_SECONDS, bits_per_minute
+from scipy.stats import binom
 
 
 @pytest.fixture(scope="module")
@@ -40,33 +39,13 @@ def test_the_clock_trusts_the_quickest_ping(run):
     assert run({"lib/clock": "ServerClock"}, body) == pytest.approx(53)
 
 
-def test_the_running_rate_is_the_servers(run):
-    body = """const score = new Score();
-        for (const label of "AAAB") score.select(label, ["A"], given);
-        return score.bitsPerMinute(40);"""
-    rate = run({"speller/score": "Score"}, body, 1 + GAZE_SHIFT_SECONDS)
-    assert rate == pytest.approx(bits_per_minute(0.75, 40, 1, 0))
-
-
 @pytest.mark.parametrize(
-    ("keys", "text", "towards_hello"),
-    [
-        ("H", "H", ["word4", "E"]),
-        ("H word1", "HELENE ", ["backspace"]),
-        ("H word1 backspace", "H", ["word4", "E"]),
-        ("H E L L word4 speak", "HELL", ["word1", "O"]),
-        ("H E space clear backspace", "HE ", ["backspace"]),
-        ("backspace", "", ["word4", "H"]),
-    ],
+    ("right", "trials", "chance"), [(5, 8, 0.25), (4, 8, 0.25), (11, 240, 0.025), (10, 240, 0.025)]
 )
-def test_keys_and_completions(run, keys, text, towards_hello):
-    body = """const words = new Words();
-        words.setCommon(["he", "h2o", "have", "hello"]);
-        words.setOwn("Hélène?");
-        const text = new SpelledText(words);
-        given.forEach((key) => text.press(key));
-        return [text.value, text.keysTowards("HELLO")];"""
-    assert run({"speller/text": "SpelledText", "speller/words": "Words"}, body, keys.split()) == [text, towards_hello]
+def test_beating_chance_is_the_binomial_test(run, right, trials, chance):
+    scores = {"accuracy": right / trials, "tested_trials": trials, "chance": chance}
+    found = run({"lib/uses": "beatsChance"}, "return beatsChance({scores: given})", scores)
+    assert found == (binom.sf(right - 1, trials, chance) <= 0.05)
 
 
 def test_the_chair_follows_a_message_only_while_it_is_valid_and_stops_at_walls(run):

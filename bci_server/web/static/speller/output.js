@@ -9,8 +9,7 @@ export function speak(text, language) {
   const local = (globalThis.speechSynthesis?.getVoices() ?? []).filter(({ localService }) => localService);
   const voice = local.find(({ lang }) => lang.startsWith(language)) ?? local[0];
   if (!voice) return toast("This browser has no voice on this computer. Install one in the system's speech settings.");
-  // Capitals would be read out letter by letter.
-  const utterance = Object.assign(new SpeechSynthesisUtterance(text.toLowerCase()), { voice, lang: voice.lang });
+  const utterance = Object.assign(new SpeechSynthesisUtterance(text), { voice, lang: voice.lang });
   speechSynthesis.cancel();
   speechSynthesis.speak(utterance);
 }
