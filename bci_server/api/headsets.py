@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter
 
 from bci_server.acquisition.lsl import clock
-from bci_server.api.schemas import DecoderRequest, EngineOf, HeadsetView, MarkerRequest, OutletRequest
+from bci_server.api.schemas import DecoderRequest, EngineOf, HeadsetView, MarkerRequest, ModelView, OutletRequest
 from bci_server.runtime.settings import HeadsetSettings
 from bci_server.storage.headsets import DecoderEntry
 
@@ -37,13 +37,19 @@ async def disconnect_headset(id: str, engine: EngineOf) -> None:
 async def set_decoder(id: str, request: DecoderRequest, engine: EngineOf) -> Any:
     """Run a model, in place of any other and with no gap in the stream. This disarms the drive."""
     headset = engine.headset(id)
-    await headset.set_decoder(DecoderEntry(request.model, request.mode, request.hop_seconds))
+    await headset.set_decoder(DecoderEntry(request.model, request.mode, request.hop_seconds, request.learn))
     return headset.describe()
 
 
 @router.delete("/{id}/decoder", status_code=204)
 async def remove_decoder(id: str, engine: EngineOf) -> None:
     await engine.headset(id).set_decoder(None)
+
+
+@router.post("/{id}/decoder/save", status_code=201, response_model=ModelView)
+async def save_decoder(id: str, engine: EngineOf) -> Any:
+    """Store the running model, with what it has learned, as a new model. Decoding goes on as it was."""
+    return await engine.save_running_model(engine.headset(id))
 
 
 @router.post("/{id}/markers")

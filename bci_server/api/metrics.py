@@ -22,6 +22,7 @@ class _EngineCollector(Collector):
         armed = GaugeMetricFamily("bci_drive_armed", "Whether the drive is armed.", labels=by)
         clients = GaugeMetricFamily("bci_clients", "Clients of the events socket.", labels=by)
         bad = GaugeMetricFamily("bci_bad_channels", "EEG channels whose quality is not good.", labels=by)
+        dropped = GaugeMetricFamily("bci_dropped_channels", "Electrodes that decoding does without.", labels=by)
         latency = GaugeMetricFamily(
             "bci_latency_seconds", "Of the last 1000 predictions.", labels=[*by, "stage", "percentile"]
         )
@@ -32,6 +33,7 @@ class _EngineCollector(Collector):
                 state.add_metric([*who, each], view["state"] == each)
             armed.add_metric(who, view["armed"])
             clients.add_metric(who, view["clients"])
+            dropped.add_metric(who, len(view["dropped_channels"]))
             eeg = {channel["name"] for channel in view["channels"] if channel["type"] == "eeg"}
             bad.add_metric(who, sum(each["state"] != "good" for name, each in view["quality"].items() if name in eeg))
             for stage, percentiles in view["latency_ms"].items():
@@ -43,7 +45,7 @@ class _EngineCollector(Collector):
         calibrations = GaugeMetricFamily("bci_calibrations", "Calibrations in each state.", labels=["state"])
         for name, count in Counter(each.entry.state for each in self._engine.calibrations.values()).items():
             calibrations.add_metric([name], count)
-        yield from (state, armed, clients, bad, latency, calibrations, *counters.values())
+        yield from (state, armed, clients, bad, dropped, latency, calibrations, *counters.values())
 
 
 def registry_for(engine: Engine) -> CollectorRegistry:

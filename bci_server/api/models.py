@@ -52,5 +52,7 @@ async def export_model(id: str, engine: EngineOf) -> StreamingResponse:
 @router.get("/{id}/report", response_class=HTMLResponse)
 async def get_report(id: str, engine: EngineOf) -> str:
     """The calibration report: one self-contained page."""
-    with engine.models.reading(id, "its report") as path:
-        return await engine.jobs.run(RenderReport(path))
+    try:
+        return await engine.jobs.run(RenderReport(engine.models.path(id)))
+    finally:
+        engine.models.path(id)  # if it was deleted meanwhile, that is the answer

@@ -34,6 +34,7 @@ class DecoderRequest(Strict):
     model: Name
     mode: Mode
     hop_seconds: Hop = 0.1
+    learn: bool = Field(False, description="Go on learning from its own decisions. The stored model is not changed.")
 
 
 class MarkerRequest(Strict):
@@ -131,6 +132,12 @@ class HeadsetView(_Open):
     counters: dict[str, int]
     latency_ms: dict[str, dict[str, float]] = Field(description="p50, p95 and p99 of each stage.")
     decoder: dict[str, Any] | None
+    dropped_channels: list[str] = Field(description="The electrodes that decoding does without just now.")
+    dropped_because: dict[str, str]
+    lag_ms: float | None = Field(description="How late the markers are against the calibration, once that is known.")
+    learned: int = Field(description="The trials that the running model has learned during use.")
+    refits: int
+    why_not_drivable: str | None
     outlet: str | None
     recording: str | None = Field(description="The id of the recording that is being made of it.")
     speller: str | None = Field(description="The user who spells on it.")

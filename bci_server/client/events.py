@@ -2,7 +2,7 @@
 
 import json
 import time
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from websockets.exceptions import ConnectionClosed
@@ -24,7 +24,11 @@ class Prediction:
     latency_ms: dict[str, float]
     unusable: str | None = None
     artefact: str | None = None
+    # In a trial only.
     attending: float | None = None
+    onset: float | None = None
+    seconds: float | None = None
+    last: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,10 @@ class Status:
 
     state: str
     detail: str
-    dropped: int = 0
+    dropped: int = 0  # messages, lost by reading too slowly
+    dropped_channels: list[str] = field(default_factory=list, hash=False)
+    lag_ms: float | None = None
+    learned: int = 0
 
 
 @dataclass(frozen=True)

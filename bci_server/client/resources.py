@@ -48,8 +48,13 @@ class _Resource:
 class Headset(_Resource):
     _collection = "headsets"
 
-    def decode(self, model: str, mode: Mode, hop_seconds: float | None = None) -> None:
-        self._connection.call("PUT", f"{self._path}/decoder", model=model, mode=mode, hop_seconds=hop_seconds)
+    def decode(self, model: str, mode: Mode, hop_seconds: float | None = None, *, learn: bool = False) -> None:
+        choice = {"model": model, "mode": mode, "hop_seconds": hop_seconds, "learn": learn or None}
+        self._connection.call("PUT", f"{self._path}/decoder", **choice)
+
+    def save_model(self) -> str:
+        """Store the running model, with what it has learned, as a new one. Returns its id."""
+        return self._connection.call("POST", f"{self._path}/decoder/save")["id"]
 
     def stop_decoding(self) -> None:
         self._connection.call("DELETE", f"{self._path}/decoder")

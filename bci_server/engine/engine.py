@@ -81,7 +81,7 @@ class Engine:
         if wanted.model:
             is_file = wanted.model.lower().endswith(".bci")
             model = await self.import_file(Path(wanted.model)) if is_file else self.models.describe(wanted.model)["id"]
-            if (choice := DecoderEntry(model, wanted.mode, wanted.hop_seconds)) != entry.decoder:
+            if (choice := DecoderEntry(model, wanted.mode, wanted.hop_seconds, wanted.learn)) != entry.decoder:
                 entry.decoder, entry.extras = choice, {}
         headset = Headset(entry, earlier.folder if earlier else self._new_folder(), self._services)
         self.headsets[headset.id] = headset
@@ -192,6 +192,14 @@ class Engine:
         model_id = model_id or new_id()
         self.models.adopt(model_id, staged, await self.jobs.run(CheckModel(staged)))
         return self.models.describe(model_id)
+
+    async def save_running_model(self, headset: Headset) -> JsonObject:
+        staged = self.data.scratch()
+        try:
+            await headset.save_model(staged)
+            return await self.import_model(staged)
+        finally:
+            staged.unlink(missing_ok=True)
 
     async def import_file(self, path: Path) -> str:
         """Its id comes from its content, so that each start finds the copy that the last one made."""

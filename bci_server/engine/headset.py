@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
 from copy import deepcopy
 from dataclasses import dataclass
@@ -15,9 +15,11 @@ from msgspec.structs import asdict
 
 from bci_server.acquisition.source import SourceSettings
 from bci_server.control.drive import DriveLimits, Steering
+from bci_server.core.condition import Condition
 from bci_server.core.errors import BciError, Conflict, LimitExceeded, StorageError
 from bci_server.core.events import Prediction
 from bci_server.core.signal import parse_reference
+from bci_server.engine.condition import changes, condition_fields
 from bci_server.engine.drive import Drive
 from bci_server.engine.fanout import Fanout, event_message
 from bci_server.engine.recorder import Recorder
@@ -67,6 +69,7 @@ class Headset:
         self._folder, self._services = folder, services
         self.state, self.detail = "connecting", ""
         self._decoder_problem: str | None = None
+        self.condition = Condition()
         self.drive = Drive(self.id, services.limits)
         self.fanout = Fanout(lambda: self.state, self._order_traces)
         source = SourceSettings(
@@ -129,7 +132,7 @@ class Headset:
 
     @property
     def status(self) -> JsonObject:
-        return {"type": "status", "state": self.state, "detail": self.detail}
+        return {"type": "status", "state": self.state, "detail": self.detail, **condition_fields(self.condition)}
 
     def describe(self) -> JsonObject:
         choice = self.decoder
@@ -142,7 +145,8 @@ class Headset:
             **self._facts,
             "counters": self.counters,
             "latency_ms": self.fanout.latency.percentiles(),
-            "decoder": decoder and choice and decoder | {"error": self._decoder_problem},
+            "decoder": decoder and choice and decoder | {"learn": choice.learn, "error": self._decoder_problem},
+            **condition_fields(self.condition),
             "calibrations": list(self._collections),
             "outlet": self.entry.outlet,
             "recording": self.recorder.id,
@@ -170,7 +174,11 @@ class Headset:
 
     def _start_decoding(self, choice: DecoderEntry, resuming: bool = False) -> m.StartDecoding:
         path = self._services.models.path(choice.model)
-        return m.StartDecoding(str(path), choice.mode, choice.hop_seconds, resuming)
+        learned = str(choice.learned_file(self._folder)) if choice.learn and self._folder else None
+        return m.StartDecoding(str(path), choice.mode, choice.hop_seconds, choice.learn, learned, resuming)
+
+    async def save_model(self, path: Path) -> None:
+        await self._worker.request(m.SaveModel(str(path)))
 
     async def mark(self, text: str, time: float) -> None:
         await self._worker.request(self._marker(text, time))
@@ -278,7 +286,9 @@ class Headset:
             case m.Signal():
                 self.fanout.publish({"type": "signal", **asdict(report), "samples": orjson.Fragment(report.samples)})
             case m.DecoderChanged():
-                self._decoder_changed(report.problem)
+                self._decoder_changed(report.problem, report.condition)
+            case m.ConditionChanged():
+                self._set_condition(report.condition, changes(self.condition, report.condition))
             case m.Collected():
                 if collection := self._collections.get(report.calibration):
                     collection.collected(report.entry)
@@ -313,8 +323,18 @@ class Headset:
         self._worker_counters = Counter()
         self._set_state("lost", "the headset's worker process died, and is being restarted")
 
-    def _decoder_changed(self, problem: str | None) -> None:
+    def _set_condition(self, condition: Condition, news: Iterable[str]) -> None:
+        self.drive.electrodes_in_use(condition.dropped_channels, condition.why_not_drivable)
+        earlier, self.condition = self.condition, condition
+        if condition != earlier:
+            status = self.status | {"detail": " ".join(news) or self.detail}
+            self.fanout.publish(status)
+            if condition.dropped_channels != earlier.dropped_channels:
+                log.info("The electrodes in use changed", extra={"headset": self.id, "detail": status["detail"]})
+
+    def _decoder_changed(self, problem: str | None, condition: Condition) -> None:
         self._decoder_problem = problem
         self._steer()
+        self._set_condition(condition, changes(Condition(), condition))
         if problem:
             self._warn(f"Decoding has stopped. {problem}")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
+from bci_server.core.condition import Condition
 from bci_server.core.errors import BciError, error_named
 from bci_server.core.events import Decision, Mode, Prediction
 from bci_server.storage.calibrations import RecordingEntry
@@ -25,7 +26,7 @@ class Failure(Message, frozen=True):
     detail: str
 
     @classmethod
-    def of(cls, error: BciError) -> "Failure":
+    def of(cls, error: BaseException) -> "Failure":
         return cls(type(error).__name__, str(error).encode(errors="replace").decode())
 
     def error(self) -> BciError:
@@ -62,7 +63,15 @@ class StartDecoding(Request, frozen=True):
     model_path: str
     mode: Mode
     hop_seconds: float
-    resuming: bool = False  # keep the model even if it does not fit, since the right channels may come back
+    learn: bool
+    learned_path: str | None  # where what it learns is kept, and an earlier process may have left some
+    resuming: bool  # keep the model even if it does not fit, since the right channels may come back
+
+
+class SaveModel(Request, frozen=True):
+    """The running model, with what it has learned. Answered when it is on the disk."""
+
+    path: str
 
 
 class EndDecoding(Request, frozen=True):
@@ -126,6 +135,7 @@ Order = (
     Stop
     | Mark
     | StartDecoding
+    | SaveModel
     | EndDecoding
     | StartCollecting
     | EndCollecting
@@ -216,9 +226,14 @@ class Signal(Message, frozen=True):
 
 
 class DecoderChanged(Message, frozen=True):
-    """Sent when a decoder starts, and when it cannot go on."""
+    """Sent when a decoder starts, when it ends, and when it cannot go on."""
 
-    problem: str | None
+    problem: str | None = None
+    condition: Condition = Condition()
+
+
+class ConditionChanged(Message, frozen=True):
+    condition: Condition
 
 
 class RefitterWanted(Message, frozen=True):
@@ -258,6 +273,7 @@ Report = (
     | Quality
     | Signal
     | DecoderChanged
+    | ConditionChanged
     | RefitterWanted
     | Collected
     | CollectingFailed

@@ -48,6 +48,7 @@ class StartupHeadset(HeadsetSettings):
     model: str | None = None  # an id in the data directory, or the path of a .bci file
     mode: Mode = "continuous"
     hop_seconds: Hop = 0.1
+    learn: bool = False
 
 
 class Settings(Strict):

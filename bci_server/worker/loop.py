@@ -1,9 +1,11 @@
 """A headset's process: one thread blocks on the inlet, decodes, sends, and only then does everything else."""
 
 import gc
+import sys
 import time
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import Future
 from math import inf
 from pathlib import Path
 from queue import SimpleQueue
@@ -12,19 +14,20 @@ from typing import assert_never
 from bci_server.acquisition.lsl import clock
 from bci_server.acquisition.outlets import MarkerOutlet
 from bci_server.acquisition.source import Source, SourceSettings
-from bci_server.core.errors import BciError
-from bci_server.core.events import Mode
+from bci_server.core.errors import BciError, Conflict
 from bci_server.core.markers import UNLABELLED_TRIAL, Marker
 from bci_server.core.paradigms import parse_paradigm
 from bci_server.core.signal import Chunk
 from bci_server.pipeline.model import Model
 from bci_server.runtime import messages as m
 from bci_server.runtime.link import ChildEnd
-from bci_server.storage.model_file import load_model
+from bci_server.storage.model_file import save_model
+from bci_server.worker.checkpoints import newest_model
 from bci_server.worker.collections import Collections
 from bci_server.worker.decoding import Decoding
 from bci_server.worker.history import History
 from bci_server.worker.monitor import QUALITY_SECONDS, Traces, describe_channels, quality_of
+from bci_server.worker.refitter import Refitter
 from bci_server.worker.run_file import RunFile
 
 _CONNECT_SECONDS = 3.0
@@ -32,6 +35,7 @@ _PULSE_SECONDS = 0.05
 _TRACE_SECONDS = 0.1
 _REPORT_SECONDS = 1.0
 _LEAD_IN_SECONDS = 3.0
+_GIL_SECONDS = 0.0005  # the longest that a thread which writes or pickles may keep a chunk waiting
 _ANSWERED_LATER = object()
 
 
@@ -48,6 +52,7 @@ def run_worker(
             if not keep_trying:
                 return
             time.sleep(0.5)
+    sys.setswitchinterval(_GIL_SECONDS)
     Worker(link, inbox, source).run()
 
 
@@ -56,7 +61,8 @@ class Worker:
         self._link, self._inbox, self._source = link, inbox, source
         self._info, self._status = source.info, ("", "")
         self._history = History(self._info.sample_rate)
-        self._wanted: tuple[Model, Mode, float] | None = None
+        self._wanted: tuple[m.StartDecoding, Model] | None = None  # kept while it does not fit the stream
+        self._refitter = Refitter(link)
         self._decoding: Decoding | None = None
         self._traces: Traces | None = None
         self._outlet: MarkerOutlet | None = None
@@ -82,6 +88,8 @@ class Worker:
             if (now := clock()) > chores_at + 0.1 or not sent:
                 chores_at = now
                 self._chores(now)
+        if self._decoding:
+            self._decoding.keep_what_was_learned()
         if self._run_file:
             self._run_file.end()
             self._run_file.wait()
@@ -146,7 +154,7 @@ class Worker:
         while not self._inbox.empty():
             self._obey(self._inbox.get())
         if self._decoding:
-            self._decoding.pipeline.catch_up()
+            self._publish(self._decoding.tend(now))
         self._collections.tend(now)
         if self._traces and self._is_due("traces", _TRACE_SECONDS, now) and (traces := self._traces.report()):
             self._link.send(traces)
@@ -177,20 +185,25 @@ class Worker:
         self._traces = Traces(self._info) if self._traces else None
         self._announce()
         self._collections.restart(self._info)
+        if self._decoding:
+            self._decoding.keep_what_was_learned()
+            self._wanted = (self._decoding.order, self._decoding.model)
         self._retire("the stream's channels changed")
         if self._run_file:
             self._run_file.end(channels_changed=True)
         if self._wanted:
             self._resume_decoding(*self._wanted)
 
-    def _resume_decoding(self, model: Model, mode: Mode, hop_seconds: float) -> None:
+    def _resume_decoding(self, order: m.StartDecoding, model: Model) -> None:
         """The model is kept even if it does not fit, since the right channels may come back."""
-        self._wanted, problem = (model, mode, hop_seconds), None
         try:
-            self._decoding = Decoding(model, self._info, mode, hop_seconds, self._history.last())
+            self._decoding = Decoding(order, model, self._info, self._history.last(), self._refitter)
         except BciError as error:
-            problem = str(error)
-        self._link.send(m.DecoderChanged(problem))
+            self._wanted = (order, model)
+            self._link.send(m.DecoderChanged(str(error)))
+        else:
+            self._wanted = None
+            self._link.send(m.DecoderChanged(None, self._decoding.condition))
 
     def _retire(self, reason: str, successor: Decoding | None = None) -> None:
         """Trials in hand pass to the next decoder, if it takes trials."""
@@ -199,7 +212,8 @@ class Worker:
             return
         self._counters["skipped_windows"] += old.skipped
         abandoned = old.finish(reason)
-        if successor is None or successor.mode == "continuous":
+        old.pipeline.close()
+        if successor is None or successor.order.mode == "continuous":
             self._publish(abandoned)
             return
         for report in abandoned:
@@ -231,6 +245,10 @@ class Worker:
             case m.EndDecoding():
                 self._wanted = None
                 self._retire("the decoder was removed")
+                self._link.send(m.DecoderChanged())
+            case m.SaveModel():
+                self._save_model(order)
+                return _ANSWERED_LATER
             case m.StartCollecting():
                 lead_in = self._history.last(_LEAD_IN_SECONDS)
                 self._collections.begin(Path(order.folder), parse_paradigm(order.paradigm), self._info, lead_in)
@@ -262,16 +280,27 @@ class Worker:
         return None
 
     def _start_decoding(self, order: m.StartDecoding) -> None:
-        model, mode, hop_seconds = load_model(order.model_path), order.mode, order.hop_seconds
+        model = newest_model(order.model_path, order.learned_path)
         if order.resuming:
-            self._resume_decoding(model, mode, hop_seconds)
+            self._resume_decoding(order, model)
         else:
             history = self._history.last()
             if self._run_file and self._run_file.is_open and not self._decoding:
                 history = self._run_file.recorded_part(history)  # so that the file explains every decision
-            self._retire("the model was changed", Decoding(model, self._info, mode, hop_seconds, history))
+            decoding = Decoding(order, model, self._info, history, self._refitter)
+            self._retire("the model was changed", decoding)
             if self._run_file:
                 self._run_file.add_decoder(clock(), order, history)
-            self._wanted = (model, mode, hop_seconds)
-            self._link.send(m.DecoderChanged(None))
+            self._wanted = None
+            self._link.send(m.DecoderChanged(None, decoding.condition))
         gc.freeze()
+
+    def _save_model(self, order: m.SaveModel) -> None:
+        if not (model := self._decoding.model if self._decoding else self._wanted and self._wanted[1]):
+            raise Conflict("This headset runs no model. Give it one with PUT …/decoder first.")
+
+        def answer(saving: Future[None]) -> None:
+            error = saving.exception()
+            self._link.send(m.Reply(order.number or 0, m.Failure.of(error) if error else None))
+
+        self._refitter.submit(save_model, model, order.path).add_done_callback(answer)

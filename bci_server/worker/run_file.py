@@ -60,6 +60,7 @@ class RunFile:
         """Where a decoder began, and on which earlier samples: `evaluate` begins anew at the same place."""
         first = max(self._samples - sum(len(chunk.times) for chunk in history), 0)
         choice = {"model": Path(order.model_path).stem, "mode": order.mode, "hop_seconds": order.hop_seconds}
+        choice["learn"] = order.learn
         began = {"type": "decoder", **choice, "first_sample": first, "live_sample": self._samples}
         self._add(partial(self._log, "Decoder", time, began))
 

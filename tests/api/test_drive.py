@@ -4,16 +4,15 @@ import json
 import time
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import count, islice, takewhile
+from itertools import islice, takewhile
 
 import numpy as np
 import psutil
 import pytest
 
-from bci_server.acquisition.lsl import clock
 from bci_server.acquisition.outlets import SignalOutlet
 from bci_server.client import Client
-from tests.support.driving import get_moving, states, stop_reason
+from tests.support.driving import Pump, get_moving, states, stop_reason
 from tests.support.server import Server, is_running, messages, unique, until
 from tests.support.signals import PARADIGMS, amplifier, live_headset, recording, running
 
@@ -115,18 +114,6 @@ def test_a_flat_signal_stops_it(server, model_files):
         pump.samples = np.zeros_like(second)
         assert "is flat" in stop_reason(socket)
     server.call("DELETE", headset)
-
-
-class Pump:
-    def __init__(self, outlet, samples):
-        self.outlet, self.samples = outlet, samples
-
-    def run(self, stop):
-        began = clock()
-        for at in count(0, 5):
-            if stop.wait(max(began + at / 250 - clock(), 0)):
-                return
-            self.outlet.push(self.samples[at % 250 :][:5], began + at / 250)
 
 
 def test_settings_bring_a_chair_up_disarmed_and_sigterm_stops_it_first(tmp_path, model_files):

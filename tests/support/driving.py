@@ -1,7 +1,9 @@
 """A controller on the drive socket."""
 
 import json
+from itertools import count
 
+from bci_server.acquisition.lsl import clock
 from tests.support.server import messages
 
 ARM = {"type": "arm", "commands": {"forward": {"linear": 3.0, "angular": 0.0}}}
@@ -28,3 +30,17 @@ def stop_reason(socket, heartbeat=True):
     state = next(state for state in states(socket, heartbeat) if not state["armed"])
     assert state["linear"] == state["angular"] == 0
     return state["reason"]
+
+
+class Pump:
+    """Plays one second of signal over and over."""
+
+    def __init__(self, outlet, samples):
+        self.outlet, self.samples = outlet, samples
+
+    def run(self, stop):
+        began = clock()
+        for at in count(0, 5):
+            if stop.wait(max(began + at / 250 - clock(), 0)):
+                return
+            self.outlet.push(self.samples[at % 250 :][:5], began + at / 250)

@@ -97,9 +97,9 @@ def live_headset(server, model_file=None, **changes):
         server.call("DELETE", headset)
 
 
-def player(server, source, speed=10.0):
+def player(server, source, speed=10.0, loop=False):
     """A replay that has not begun, and the path of a headset on it."""
-    replay = Replay(source, unique(), speed)
+    replay = Replay(source, unique(), speed, loop)
     made = server.post("/v1/headsets", {"stream": replay.name, "markers": f"{replay.name}-Markers"})
     assert replay.wait_for_consumer(30)
     return replay, f"/v1/headsets/{made['id']}"
