@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_server.core.arrays import FloatArray
+from bci_server.core.arrays import BoolArray, FloatArray
+
+TRUE_GAIN = 0.8  # log-likelihoods are a little too bold, since the noise is never quite as it is modelled
 
 _UNCALIBRATED_LEVEL = 1.0
-_STAYING = 0.97  # that a person who attends to one trial also attends to the next, and likewise for rest
+_STAYING = 0.99  # that a person who attends to one trial also attends to the next, and likewise for rest
+_SURELY = 0.9
+_LEAST_SPELL_EVIDENCE = 6.0  # in nats: a long rest has its lucky streaks
 _MOST_EVIDENCE = 3.0  # of one trial, in nats: an artefact must not outweigh its neighbours
 
 
@@ -20,19 +24,23 @@ def response_strength(logits: FloatArray, centred: bool) -> FloatArray:
 
 @dataclass(frozen=True)
 class AttentionRule:
-    """At each look, `levels` has the response's strength at which attending and rest are equally likely."""
+    """At each look, the response's strength is taken of the scores times that look's entry of `gains`. At its entry of
+    `levels`, attending and rest are equally likely."""
 
+    gains: tuple[float, ...]
     levels: tuple[float, ...]
     centred: bool
 
     @classmethod
-    def uncalibrated(cls, gains: tuple[float, ...], rest_score: float | None) -> "AttentionRule":
-        if rest_score is None:
-            return cls((_UNCALIBRATED_LEVEL,) * len(gains), True)
-        return cls(tuple(gain * rest_score for gain in gains), False)
+    def by_theory(cls, gains: tuple[float, ...], rest_score: float | None, idle: int | None) -> "AttentionRule":
+        """Scores that are true log-likelihoods need no calibration. Of others, one class must stand out."""
+        if rest_score is None or idle is not None:
+            return cls(gains, (_UNCALIBRATED_LEVEL,) * len(gains), True)
+        return cls((TRUE_GAIN,) * len(gains), (TRUE_GAIN * rest_score,) * len(gains), False)
 
-    def log_odds(self, logits: FloatArray, step: int, idle: int | None) -> FloatArray:
-        """Of attending, for (..., classes) scores times their gain. An idle class speaks for itself."""
+    def log_odds(self, scores: FloatArray, step: int, idle: int | None) -> FloatArray:
+        """Of attending, for (..., classes) scores. An idle class speaks for itself."""
+        logits = self.gains[step] * scores
         if idle is not None:
             return np.logaddexp.reduce(np.delete(logits, idle, axis=-1), axis=-1) - logits[..., idle]
         return response_strength(logits, self.centred) - self.levels[step]
@@ -51,3 +59,10 @@ def attended(log_odds: FloatArray) -> FloatArray:
         return before
 
     return 1 / (1 + np.exp(-(carried(evidence) + evidence + carried(evidence[::-1])[::-1])))
+
+
+def surely_attended(log_odds: FloatArray) -> BoolArray:
+    """Which of the trials in a row lie in a spell of attending that rest could hardly have feigned."""
+    likely, evidence = attended(log_odds) > _SURELY, np.clip(log_odds, -_MOST_EVIDENCE, _MOST_EVIDENCE)
+    spells = np.cumsum(~likely)
+    return likely & (np.bincount(spells, evidence * likely)[spells] >= _LEAST_SPELL_EVIDENCE)

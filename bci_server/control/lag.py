@@ -40,9 +40,13 @@ def carried(belief: FloatArray) -> FloatArray:
     return (1 - _JUMP) * crept / crept.sum() + _JUMP * first_belief(len(belief))
 
 
-def is_known(belief: FloatArray) -> bool:
+def mass_near_best(belief: FloatArray) -> float:
     best = int(belief.argmax())
-    return bool(belief[max(best - 1, 0) : best + 2].sum() >= _KNOWN)
+    return float(belief[max(best - 1, 0) : best + 2].sum())
+
+
+def is_known(belief: FloatArray) -> bool:
+    return mass_near_best(belief) >= _KNOWN
 
 
 def likeliest_places(log_odds: FloatArray) -> IntArray:

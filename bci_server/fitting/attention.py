@@ -14,14 +14,14 @@ _FEWEST_TRIALS = 4
 
 def fit_attention(decoder: Decoder, gains: tuple[float, ...], scores: FloatArray, labels: IntArray) -> AttentionRule:
     """For (trials, looks, classes) scores. Rest is made up from the trials, each with its own response taken out."""
-    if len(np.unique(labels)) < 2 or len(labels) < _FEWEST_TRIALS:
-        return AttentionRule.uncalibrated(gains, decoder.rest_score)
+    if decoder.rest_score is not None or len(np.unique(labels)) < 2 or len(labels) < _FEWEST_TRIALS:
+        return AttentionRule.by_theory(gains, decoder.rest_score, decoder.task.paradigm.idle)
     logits, whole = np.array(gains)[:, None] * scores, scores[:, -1]
     normalised = min(whole.sum(axis=1).std(), logsumexp(whole, axis=1).std()) < 1e-6 * whole.std()
     centred = bool(decoder.task.paradigm.kind != "ssvep" or normalised)
     rests = _amid_the_classes(logits, labels) if centred else _flicker_unseen(decoder, logits, labels)
     attending, resting = response_strength(logits, centred).T, response_strength(rests, centred).T
-    return AttentionRule(tuple(_level(*each) for each in zip(attending, resting, strict=True)), centred)
+    return AttentionRule(gains, tuple(_level(*each) for each in zip(attending, resting, strict=True)), centred)
 
 
 def _amid_the_classes(logits: FloatArray, labels: IntArray) -> FloatArray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_server.control.attention import AttentionRule, attended
+from bci_server.control.attention import TRUE_GAIN, AttentionRule, attended, surely_attended
 from bci_server.control.lag import likeliest_places, shifts_at
 from bci_server.core.arrays import BoolArray, FloatArray, IntArray
 from bci_server.decoders.ssvep.matched.lcmv_ar import UNLABELLED, LcmvAr
@@ -13,11 +13,9 @@ from bci_server.fitting.examples import Examples, Source, filtered, run_in
 from bci_server.pipeline.lessons import Lesson, is_starting
 from bci_server.pipeline.model import Model
 
-_SURELY_ATTENDED = 0.95
+_SURELY_RESTING = 0.05
 _LEAST_CONFIDENCE = 0.7  # of a label that only the model in use has judged
 _LOUDEST = 3.0  # times the usual size of a channel's steps
-_TRUE_GAIN = 0.8  # `lcmv-ar`'s log-likelihoods are a little too bold
-_REST_MARGIN = 0.5  # in nats: a real rest has more alpha than the noise model expects
 _UNKNOWN_SHIFT = 2**31
 _RELABELLING_ROUNDS, _RELABELLING_FOLDS = 2, 4
 
@@ -75,7 +73,7 @@ def _as_decided(model: Model, lessons: Sequence[Lesson]) -> _Labelled:
     shifts = np.array([_UNKNOWN_SHIFT if each.shift is None else each.shift for each in outcomes])
     whole = np.array([each.samples >= task.window_samples or task.paradigm.kind != "ssvep" for each in outcomes])
     shifts[~whole] = _UNKNOWN_SHIFT
-    fit = attended(np.array([each.attending_log_odds for each in outcomes])) > _SURELY_ATTENDED
+    fit = surely_attended(np.array([each.attending_log_odds for each in outcomes]))
     fit &= (probabilities.max(axis=1) >= _LEAST_CONFIDENCE) & (shifts != _UNKNOWN_SHIFT)
     return _Labelled(probabilities.argmax(axis=1), shifts, fit)
 
@@ -111,13 +109,13 @@ def _from_nothing(model: Model, judge: LcmvAr, signals: FloatArray, lessons: Seq
                 return _Labelled(labels, shifts, np.zeros(len(labels), bool))
             judge.learn(windows, labels, 0 * labels)
             scores[held] = judge.scores(windows[held])
-        resting = attended(_log_odds(judge, scores)) < 1 - _SURELY_ATTENDED
+        resting = attended(_log_odds(judge, scores)) < _SURELY_RESTING
     return _judged(judge, windows, scores, shifts, lessons)
 
 
 def _log_odds(judge: LcmvAr, scores: FloatArray) -> FloatArray:
-    rule = AttentionRule.uncalibrated((_TRUE_GAIN,), judge.rest_score)
-    return rule.log_odds(_TRUE_GAIN * scores, 0, judge.task.paradigm.idle)
+    idle = judge.task.paradigm.idle
+    return AttentionRule.by_theory((TRUE_GAIN,), judge.rest_score, idle).log_odds(scores, 0, idle)
 
 
 def _judged(
@@ -130,5 +128,4 @@ def _judged(
             then, after = judge.scores_of_cuts(windows[at : at + 1], [(0, seen), (0, judge.task.span_samples)])[0]
             if after[labels[at]] < then[labels[at]]:
                 shifts[at] = _UNKNOWN_SHIFT
-    log_odds = _log_odds(judge, scores) - _REST_MARGIN
-    return _Labelled(labels, shifts, (attended(log_odds) > _SURELY_ATTENDED) & (shifts != _UNKNOWN_SHIFT))
+    return _Labelled(labels, shifts, surely_attended(_log_odds(judge, scores)) & (shifts != _UNKNOWN_SHIFT))

@@ -6,26 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from bci_server.control import lag
-from bci_server.control.attention import AttentionRule
 from bci_server.core.arrays import FloatArray
 from bci_server.pipeline.model import Model
 from bci_server.pipeline.reader import Reader
 
 _SHIFTS_AT_A_TIME = {True: 9, False: 1}  # by whether the decoder scores many shifts at little more than the cost of one
-_LEAST_TRUE_GAIN = 0.5
 _SLOW_DECODER_EVERY = 4  # trials, once the lag is known
-
-
-def shift_evidence(model: Model, scores: FloatArray, step: int) -> FloatArray:
-    """The log odds of a response at each shift, for (shifts, classes) scores.
-
-    A calibration without a mistake leaves a small gain, so as to claim no certainty about the class. Where the scores
-    are true log-likelihoods, the lag need not wait for that.
-    """
-    gain, rest_score, idle = model.stopping.gains[step], model.decoder.rest_score, model.paradigm.idle
-    if rest_score is None or gain >= _LEAST_TRUE_GAIN:
-        return model.attention_rule.log_odds(gain * scores, step, idle)
-    return AttentionRule.uncalibrated((_LEAST_TRUE_GAIN,), rest_score).log_odds(_LEAST_TRUE_GAIN * scores, 0, idle)
 
 
 class LagFollower:
@@ -72,7 +58,7 @@ class LagFollower:
             if first:
                 yield
             parts.append(decoder.scores_of_cuts(window[None], cuts[first : first + size])[0])
-        log_odds = shift_evidence(model, np.concatenate(parts), step)
+        log_odds = model.attention_rule.log_odds(np.concatenate(parts), step, model.paradigm.idle)
         if np.isfinite(log_odds).all():
             self._belief = lag.carried(self._belief * lag.likelihoods(log_odds))
             best = int(self.shifts[self._belief.argmax()])

@@ -12,6 +12,7 @@ _MOST_NEW = 64
 _GROWTH = 0.25  # a refit waits for so many new trials for each one that the model has learned
 _STARTING_TRIALS_A_CLASS = 4
 _LEAST_STARTING_TRIALS = 32
+_HEARD_AGAIN = 48
 _MOST_KEPT = 160
 
 
@@ -43,7 +44,7 @@ def is_starting(model: Model) -> bool:
     return not model.was_calibrated and model.learned < 0.75 * starting_trials(model)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Entry:
     lesson: Lesson
     end: int
@@ -90,5 +91,10 @@ class Lessons:
             return []
         for entry in self._taken:
             entry.new = False
-        chosen = list(self._entries)[-starting_trials(model) :] if is_starting(model) else self._taken
-        return [entry.lesson for entry in chosen]
+        if is_starting(model):
+            return [entry.lesson for entry in self._entries][-starting_trials(model) :]
+        # A weak response shows only over many trials, so those passed over last time get another hearing.
+        known = model.examples
+        learned = set() if known is None else set(known.serials[known.sessions == self.session].tolist())
+        lately = [entry for entry in list(self._entries)[-_HEARD_AGAIN:] if entry.lesson.serial not in learned]
+        return [entry.lesson for entry in self._entries if entry in self._taken or entry in lately]

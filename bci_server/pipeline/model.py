@@ -53,7 +53,9 @@ class Model:
 
     @cached_property
     def attention_rule(self) -> AttentionRule:
-        return self.attention or AttentionRule.uncalibrated(self.stopping.gains, self.decoder.rest_score)
+        return self.attention or AttentionRule.by_theory(
+            self.stopping.gains, self.decoder.rest_score, self.paradigm.idle
+        )
 
     @property
     def is_blank(self) -> bool:

@@ -3,16 +3,15 @@
 from bisect import insort
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import exp, log
+from math import exp, isfinite
 
 import numpy as np
 
-from bci_server.control.lag import is_known
+from bci_server.control.lag import is_known, mass_near_best
 from bci_server.core.arrays import FloatArray
 from bci_server.core.events import Decision, Event, Prediction
 from bci_server.pipeline.adaptation import Adaptation
 from bci_server.pipeline.frontend import Frontend
-from bci_server.pipeline.lag import shift_evidence
 from bci_server.pipeline.lessons import Outcome
 from bci_server.pipeline.reader import Reader
 
@@ -108,17 +107,14 @@ class TrialMode:
         seconds = self._lengths[0 if self._early and trial.void else step] / self._frontend.rate
         reason = trial.void or reader.trouble(trial.index + min(trial.shift + self._start, 0), trial.due)
         if not reason:
-            scores, logits = self._evidence(reader, trial)
-            reason = None if np.isfinite(logits).all() else NO_VERDICT
+            scores, probabilities, log_odds = self._evidence(reader, trial)
+            reason = None if isfinite(log_odds + probabilities.sum()) else NO_VERDICT
         if reason:
             self._running.remove(trial)
             return [Decision(time, None, 0.0, trial.onset, seconds, reason)]
         model, last = reader.model, step == self._last_step
-        odds = np.exp(logits - logits.max())
-        probabilities = odds / odds.sum()
-        log_odds = float(model.attention_rule.log_odds(logits, step, self._idle))
         named = dict(zip(self._labels, probabilities.tolist(), strict=True))
-        label, attending = self._labels[int(odds.argmax())], 1 / (1 + exp(min(-log_odds, 700)))
+        label, attending = self._labels[int(probabilities.argmax())], 1 / (1 + exp(min(-log_odds, 700)))
         prediction = Prediction(
             time, label, None, named, attending=attending, onset=trial.onset, seconds=seconds, last=last
         )
@@ -140,28 +136,35 @@ class TrialMode:
         self._schedule(trial, step + 1)
         return [prediction]
 
-    def _evidence(self, reader: Reader, trial: _Trial) -> tuple[FloatArray, FloatArray]:
-        """The decoder's scores, and each class's log-likelihood. While the lag is in doubt, all shifts count."""
-        decoder, gain, length = reader.model.decoder, reader.model.stopping.gains[trial.step], self._lengths[trial.step]
-        if trial.doubt is None or not decoder.quick_cuts:
-            scores = reader.scores(trial.due - length, trial.due, aside=trial.silent)
-            if trial.doubt is None:
-                return scores, gain * scores
-            near = float(np.convolve(trial.doubt, np.ones(3), "same")[trial.doubt.argmax()])
-            any_class = np.logaddexp.reduce(gain * scores) - log(len(scores))
-            return scores, np.logaddexp(gain * scores + log(near), any_class + log(1 - near))
-        # A later shift's window is cut short, so that the look waits for no sample.
+    def _evidence(self, reader: Reader, trial: _Trial) -> tuple[FloatArray, FloatArray, float]:
+        """The decoder's scores, the probabilities, and the log odds of attending."""
+        model, step, length = reader.model, trial.step, self._lengths[trial.step]
+        if trial.doubt is not None and model.decoder.quick_cuts:
+            return self._evidence_at_all_shifts(reader, trial, trial.doubt)
+        scores = reader.scores(trial.due - length, trial.due, aside=trial.silent)
+        probabilities = model.stopping.probabilities(scores, step)
+        if trial.doubt is not None:
+            near = mass_near_best(trial.doubt)
+            probabilities = near * probabilities + (1 - near) / len(scores)
+        return scores, probabilities, float(model.attention_rule.log_odds(scores, step, self._idle))
+
+    def _evidence_at_all_shifts(
+        self, reader: Reader, trial: _Trial, doubt: FloatArray
+    ) -> tuple[FloatArray, FloatArray, float]:
+        """A later shift's window is cut short, so that the look waits for no sample."""
+        model, step, length = reader.model, trial.step, self._lengths[trial.step]
         later = self._adaptation.lag.shifts - trial.shift
-        likely = (trial.doubt > _UNLIKELY_SHIFT) & (2 * later < length)
-        later, belief = later[likely], trial.doubt[likely]
+        likely = (doubt > _UNLIKELY_SHIFT) & (2 * later < length)
+        later, belief = later[likely], doubt[likely] / doubt[likely].sum()
         cuts = [(each - later[0], min(each, 0) + length - later[0]) for each in later]
-        scores = decoder.scores_of_cuts(reader.window(trial.due - length + later[0], trial.due)[None], cuts)[0]
-        # Each shift's classes share out that shift's weight. The whole keeps the shifts' mean strength.
-        weights = np.log(belief) + shift_evidence(reader.model, scores, trial.step)
-        totals = np.logaddexp.reduce(gain * scores, axis=1)
-        strength = np.logaddexp.reduce(totals + np.log(belief / belief.sum()))
-        shares = weights - np.logaddexp.reduce(weights) - totals
-        return scores[belief.argmax()], np.logaddexp.reduce(gain * scores + shares[:, None]) + strength
+        scores = model.decoder.scores_of_cuts(reader.window(trial.due - length + later[0], trial.due)[None], cuts)[0]
+        weights = np.log(belief) + model.attention_rule.log_odds(scores, step, self._idle)
+        log_odds = float(np.logaddexp.reduce(weights))
+        return (
+            scores[belief.argmax()],
+            np.exp(weights - log_odds) @ model.stopping.probabilities(scores, step),
+            log_odds,
+        )
 
     def _decide(self, trial: _Trial) -> Decision:
         assert trial.latest
