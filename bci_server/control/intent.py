@@ -1,7 +1,8 @@
 """What the person wants now, from the scores of overlapping windows.
 
 A hidden Markov filter follows one state for each command and one for wanting nothing. It runs in continuous time: a
-window's evidence counts in proportion to the hop, so that more windows of the same signal add nothing.
+window's evidence counts in proportion to the hop, so that more windows of the same signal add nothing. That
+sum lags, as the newest signal has been in few windows yet. So the newest window counts in full toward the threshold.
 """
 
 import math
@@ -21,12 +22,14 @@ _MOST_EVIDENCE = 200.0
 @dataclass(frozen=True)
 class IntentRule:
     """`gain` and `idle_offset` turn scores into log-likelihoods. A command needs the log odds `threshold`; where that
-    is None, the model gives none. Without an idle class, `rest_level` is a score that rest seldom passes, if known."""
+    is None, the model gives none. Without an idle class, `rest_level` is a score that rest seldom passes, if known.
+    Unless it is `prompt`, the threshold is for the gathered evidence alone, as in models of release 1."""
 
     gain: float
     idle_offset: float
     threshold: float | None
     rest_level: float | None = None
+    prompt: bool = False
 
     def __post_init__(self) -> None:
         numbers = [self.gain, self.idle_offset, *(x for x in (self.threshold, self.rest_level) if x is not None)]
@@ -70,6 +73,11 @@ def advance(belief: FloatArray, evidence: FloatArray, idle: int, seconds: float,
     return odds / odds.sum(axis=-1, keepdims=True)
 
 
+def uncounted_share(seconds: float, window_seconds: float) -> float:
+    """How much of a window's evidence `advance` leaves out, in a step of so many seconds."""
+    return max(1 - _COUNTS_PER_WINDOW * seconds / window_seconds, 0.0)
+
+
 def log_odds(belief: FloatArray, state: int) -> FloatArray:
     others = belief[..., :state].sum(axis=-1) + belief[..., state + 1 :].sum(axis=-1)
     return np.log(belief[..., state] + 1e-300) - np.log(others + 1e-300)
@@ -81,6 +89,7 @@ class IntentFilter:
 
     def __init__(self, rule: IntentRule, idle: int | None, hop_seconds: float, window_seconds: float) -> None:
         self._rule, self._idle_class, self._hop, self._window = rule, idle, hop_seconds, window_seconds
+        self._uncounted = uncounted_share(hop_seconds, window_seconds) if rule.prompt else 0.0
         self.reset()
 
     def reset(self) -> None:
@@ -107,6 +116,7 @@ class IntentFilter:
         favoured = evidence.index(most)
         others = sum(belief[:favoured]) + sum(belief[favoured + 1 :])
         odds = math.log(belief[favoured] + 1e-300) - math.log(others + 1e-300)
+        odds += self._uncounted * (most - sorted(evidence)[-2])
         sure = self._intent == favoured or (rule.threshold is not None and odds > rule.threshold)
         self._intent = favoured if sure and most > 0 else None
         # The belief alone runs to certainty within seconds, and would show a waning response too late.

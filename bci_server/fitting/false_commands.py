@@ -1,21 +1,24 @@
 """How often unwanted evidence would become a command.
 
 A calibration holds some seconds of rest, and the rate asked for is one command in minutes. So the evidence seen is
-given an exponential tail, and hours of it are drawn and run through the intent filter.
+given a tail, and hours of it are drawn and run through the intent filter. A flicker's evidence is a power, whose tail is
+exponential. Imagery's is a sum of many logarithms of powers, whose tail is Gaussian once artefacts are kept out.
 """
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from bci_server.control.intent import advance, log_odds
+from bci_server.control.intent import advance, log_odds, uncounted_share
 from bci_server.core.arrays import FloatArray
 
 _TAIL_SHARE = 0.25
+_GAUSSIAN_MEAN_EXCESS = 0.597  # over its upper quartile, in standard deviations
 _DRIFT_SHARE = 0.2  # of the variance: the part that outlasts a window, as a spell of alpha or of tension does
 _DRIFT_WINDOWS = 3
 _STEPS_PER_WINDOW = 8
@@ -25,7 +28,7 @@ _COMMANDS_TO_DRAW = 100
 _MOST_RIVALS = 3  # however many commands there are, a few bring most of the trouble
 # Calibrated evidence passes x with a chance below exp(−x), so 1 is the widest scale that its tail should have.
 _PRIOR_SCALE = 1.0
-_PRIOR_EXCESSES = 8.0
+_PRIOR_EXCESSES = 30.0
 _USUAL_REST = -2.0  # the mode of the strongest evidence for a command
 
 
@@ -47,7 +50,12 @@ class Excursions:
 
 
 def draw_excursions(
-    evidence: FloatArray, independent: float, commands: int, window_seconds: float, per_minute: float
+    evidence: FloatArray,
+    independent: float,
+    commands: int,
+    window_seconds: float,
+    per_minute: float,
+    gaussian: bool = False,
 ) -> Excursions:
     """For windows whose strongest unwanted `evidence` is like these values, which are worth so many `independent`
     ones. Enough are drawn to place the threshold for `per_minute`."""
@@ -56,11 +64,11 @@ def draw_excursions(
     # A run follows one of the rivals, whose strongest is what `evidence` shows.
     run_minutes = _RUN_STEPS * step_seconds / 60 / rivals
     runs = int(np.clip(_COMMANDS_TO_DRAW / per_minute / run_minutes, *_RUNS))
-    drawn = _quantiles(evidence, independent, 1 - _overlapping_shares(runs) ** rivals)
+    drawn = _quantiles(evidence, independent, 1 - _overlapping_shares(runs) ** rivals, gaussian)
     belief, peak, peaks = np.tile([0.0, 1.0], (runs, 1)), np.full(runs, -np.inf), []
     for step in drawn:
         belief = advance(belief, np.column_stack([step, np.zeros(runs)]), 1, step_seconds, window_seconds)
-        odds = log_odds(belief, 0)
+        odds = log_odds(belief, 0) + uncounted_share(step_seconds, window_seconds) * step
         ended = (step <= 0) & (peak > 0)
         peaks.append(peak[ended])
         peak = np.where(step > 0, np.maximum(peak, odds), -np.inf)
@@ -68,6 +76,7 @@ def draw_excursions(
     return Excursions(found - math.log(commands), runs * run_minutes)  # the filter divides its prior among them
 
 
+@lru_cache(maxsize=16)
 def assumed_excursions(caution: float, window_seconds: float, per_minute: float) -> Excursions:
     """For the rest that true log-likelihoods would show, raised by `caution`. A short calibration that happened to be
     calm does not take the threshold below this."""
@@ -87,11 +96,12 @@ def _overlapping_shares(runs: int) -> FloatArray:
     return ndtr(math.sqrt(1 - _DRIFT_SHARE) * overlap + math.sqrt(_DRIFT_SHARE) * drift)
 
 
-def _quantiles(values: FloatArray, independent: float, shares_above: FloatArray) -> FloatArray:
+def _quantiles(values: FloatArray, independent: float, shares_above: FloatArray, gaussian: bool) -> FloatArray:
     """The levels that these shares of windows exceed."""
     grid = np.linspace(0, 1 - _TAIL_SHARE, 32)
     body = np.quantile(values, grid)
     seen = np.maximum(values - body[-1], 0).mean() / _TAIL_SHARE
     scale = np.average([seen, _PRIOR_SCALE], weights=[_TAIL_SHARE * independent, _PRIOR_EXCESSES])
-    beyond = np.maximum(np.log(_TAIL_SHARE / np.maximum(shares_above, 1e-12)), 0)
+    shares = np.clip(shares_above, 1e-12, _TAIL_SHARE)
+    beyond = (ndtri(_TAIL_SHARE) - ndtri(shares)) / _GAUSSIAN_MEAN_EXCESS if gaussian else np.log(_TAIL_SHARE / shares)
     return np.interp(1 - shares_above, grid, body) + scale * beyond

@@ -58,15 +58,16 @@ def fit_intent(
     trained = len(np.unique(labels)) > 1 and (idle is None or idle in labels)
     if not trained:
         threshold = assumed_excursions(_UNTRAINED_CAUTION, window, rate).threshold_for(rate)
-        rule = IntentRule(_UNTRAINED_GAIN, _usual_offset(idle, None), max(_LEAST_THRESHOLD, threshold))
+        rule = IntentRule(_UNTRAINED_GAIN, _usual_offset(idle, None), max(_LEAST_THRESHOLD, threshold), prompt=True)
         return rule, _figures(task, rule, scores, labels, None) if len(labels) else {}
     worth = 1 + (scores.shape[1] - 1) * min(1, _CUT_SECONDS / window)
     rests, rest_level = _rests(task, scores, labels)
     rule = _calibrated(scores, labels, rests, idle, rest_level, worth)
     if not _beats_chance(scores, labels):
         return rule, _figures(task, rule, scores, labels, 0.0) | {"reason": NO_BETTER_THAN_CHANCE}
+    commands, gaussian = task.class_count - (idle is not None), task.paradigm.kind == "imagery"
     at_rest, mistaken = (
-        draw_excursions(evidence.ravel(), len(evidence) * worth, task.class_count - (idle is not None), window, rate)
+        draw_excursions(evidence.ravel(), len(evidence) * worth, commands, window, rate, gaussian)
         for evidence in _unwanted_evidence(rule, scores, labels, rests, idle)
     )
     guessed = idle is None and rest_level is None
@@ -132,7 +133,7 @@ def _calibrated(
     starts = np.minimum([0.0, -math.log(found.std() or 1.0)], highest)
     fits = [minimize(loss, (start, usual[1]), bounds=((highest - 40, highest), (-100, 100))) for start in starts]
     log_gain, offset = min(fits, key=lambda fit: fit.fun).x
-    return IntentRule(math.exp(log_gain), float(offset), None, rest_level)
+    return IntentRule(math.exp(log_gain), float(offset), None, rest_level, prompt=True)
 
 
 def _beats_chance(scores: FloatArray, labels: IntArray) -> bool:
