@@ -69,7 +69,9 @@ def simulated(targets: int, strength: float) -> Person:
     paradigm: Paradigm = whole if targets == 40 else replace(whole, classes=whole.classes[:8:2], name=None)
 
     def recording(trials: int, seed: int, strength: float):
-        return simulate_recording(paradigm, trials_per_class=trials // targets, seed=seed, strength=strength)
+        return simulate_recording(
+            paradigm, trials_per_class=trials // targets, seed=seed, strength=strength, channels=16, sample_rate=250
+        )
 
     model = train([recording(max(6 * targets, 80), 0, strength)], paradigm)
     trials, rests = (looks_at(model, [each]) for each in (recording(200, 1, strength), recording(600, 2, 0.0)))

@@ -1,12 +1,14 @@
 import re
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from bci_server.acquisition.lsl import clock
 from bci_server.core.paradigms import load_paradigm
-from tests.web.browsing import accept_warning, escape_while_lit, markers_sent, press, use_display, wait_for
+from tests.web.browsing import MARKUP, accept_warning, escape_while_lit, markers_sent, press, use_display, wait_for
 
+TEXT = "/v1/users/simulated person/text"
 VOICES = """
 window.spoken = [];
 window.SpeechSynthesisUtterance = function (text) { this.text = text; };
@@ -22,29 +24,40 @@ def start_with_flicker(page, demo, rate):
     press(page, "Start")
 
 
-def test_hello_world_is_spelled_spoken_and_copied(page, demo):
-    page.add_init_script(VOICES)
+@pytest.fixture(autouse=True)
+def blank_page(demo):
+    demo.call("PUT", "/v1/simulation/autopilot", {"on": False})
+    demo.call("DELETE", TEXT)
+
+
+def test_a_phrase_is_spelled_with_the_words_that_the_browser_kept_then_spoken_and_copied(page, demo):
+    page.add_init_script(VOICES + "localStorage.setItem('bci-own-words', 'Ozymandias');")
+    demo.call("PUT", TEXT, {"text": f"{MARKUP} " * 60})
     markers = markers_sent(page)
+    page.set_viewport_size({"width": 1280, "height": 720})
     page.goto(f"{demo.url}/speller")
     expect(page.locator(".target")).to_have_count(40)
-    page.fill("#phrase", "hello 4")
+    page.fill("#phrase", "hello ж")
     press(page, "Start")
-    expect(page.locator("#problem")).to_contain_text("no 4 key")
+    expect(page.locator("#problem")).to_contain_text("has no ж")
 
-    page.fill("#phrase", "Hello world")
+    page.fill("#phrase", "hi ozymandias 4")
     began = clock()
     press(page, "Start")
     expect(page.locator("#activity")).to_have_text("The phrase is complete.")
-    assert page.inner_text("#text").strip() == "HELLO WORLD"
+    assert page.text_content("#text").endswith(f"{MARKUP} hi Ozymandias 4")
+    assert demo.get(TEXT)["own_words"] == "Ozymandias"
     assert {text for text, _ in markers} <= {"trial", "void-trial"}  # the wish never reaches the decoder
     assert all(began < time < clock() for _, time in markers)
-    assert float(page.inner_text("#itr")) > 0
+    assert float(page.inner_text("#rate")) > 0
+    expect(page.locator(".target").last).to_be_in_viewport(ratio=1)
+    assert page.evaluate("document.querySelector('.text').scrollTop") > 0
 
     press(page, "Speak")
-    assert page.evaluate("spoken.map(([text, lang]) => [text.trim(), lang])") == [["hello world", "en-GB"]]
+    wait_for(page, lambda: page.evaluate("spoken.some(([text, lang]) => text.endsWith(' 4') && lang === 'en-GB')"))
     page.context.grant_permissions(["clipboard-read", "clipboard-write"])
     press(page, "Copy")
-    wait_for(page, lambda: page.evaluate("navigator.clipboard.readText()") == "HELLO WORLD")
+    wait_for(page, lambda: page.evaluate("navigator.clipboard.readText()").endswith("hi Ozymandias 4"))
 
 
 def test_what_is_spelled_is_what_the_eeg_shows_and_not_the_wish(page, demo):
@@ -52,7 +65,19 @@ def test_what_is_spelled_is_what_the_eeg_shows_and_not_the_wish(page, demo):
     page.goto(f"{demo.url}/speller")
     press(page, "Start")
     expect(page.locator("#text")).to_contain_text("Q")
-    expect(page.locator("#accuracy")).not_to_have_text("100%")
+    expect(page.locator("#accuracy")).to_have_text("0%")
+
+
+def test_a_model_that_is_no_better_than_chance_is_not_chosen_unasked(page, demo):
+    def guessing(route):
+        scores = {"accuracy": 0.03, "chance": 0.025, "tested_trials": 240}
+        route.fulfill(json=[each | {"scores": scores, "id": f"x{each['id']}"} for each in route.fetch().json()])
+
+    page.route("**/v1/models", guessing)
+    page.goto(f"{demo.url}/speller")
+    expect(page.locator("#model")).to_contain_text("no better than chance")
+    press(page, "Start")
+    expect(page.locator("#problem")).to_contain_text("Choose a model")
 
 
 def test_flicker_follows_the_frames_timestamps_and_escape_ends_it(page, demo):
@@ -61,7 +86,7 @@ def test_flicker_follows_the_frames_timestamps_and_escape_ends_it(page, demo):
     page.evaluate("display.dropsWanted = 1")
     accept_warning(page)
     expect(page.locator("#activity")).to_contain_text("Display 75 Hz")
-    expect(page.locator("#selections")).not_to_have_text("0")
+    expect(page.locator("#selections")).to_have_text(re.compile("[1-9]"))
     assert page.inner_text("#voided") != "0"
     assert markers[1] == ("void-trial", markers[0][1])
 
@@ -78,6 +103,11 @@ def test_flicker_follows_the_frames_timestamps_and_escape_ends_it(page, demo):
     for trial in trials:
         wanted = 0.5 + 0.5 * np.sin(2 * np.pi * np.outer(times[trial] - times[trial[0]], frequencies) + phases)
         np.testing.assert_allclose(lights[trial] ** 2.2, wanted, atol=0.01)
+
+    page.reload()
+    expect(page.locator("#activity")).to_contain_text("simulated person")
+    page.wait_for_timeout(1500)
+    assert page.inner_text("#start") == "Start" and not page.evaluate("display.shown")
 
 
 def test_nothing_flickers_if_the_warning_is_declined_or_the_display_is_too_slow(page, demo):
