@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bci_server.acquisition.layout import Amplifier, amplifier_by_name
 from bci_server.acquisition.lsl import clock, configuration, library
+from bci_server.conventions.description import amplifier_by_name
+from bci_server.conventions.layout import Amplifier
+from bci_server.conventions.marker_streams import is_marker_type
 from bci_server.core.errors import Conflict, LimitExceeded, NotFound, StreamError, listing
 from bci_server.core.limits import CHANNELS, SAMPLE_RATE
-
-MARKER_TYPES = ("marker", "markers", "event", "events", "trigger", "triggers", "stim")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +36,7 @@ class Sighting:
 
     @property
     def is_signal(self) -> bool:
-        return self.summary.sample_rate > 0 and not self.is_text and self.summary.type.lower() not in MARKER_TYPES
+        return self.summary.sample_rate > 0 and not self.is_text and not is_marker_type(self.summary.type)
 
 
 def _sighting(found: Any) -> Sighting:
@@ -64,16 +64,23 @@ def look(wait: float = 0.0) -> list[Sighting]:
     return sorted(sightings, key=lambda each: (each.summary.name, each.summary.source_id))
 
 
-def named(sightings: Sequence[Sighting], name: str, source_id: str | None = None) -> list[Sighting]:
-    return [each for each in sightings if each.summary.name == name and source_id in (None, each.summary.source_id)]
+def named(
+    sightings: Sequence[Sighting], name: str, source_id: str | None = None, hostname: str | None = None
+) -> list[Sighting]:
+    return [
+        each
+        for each in sightings
+        if each.summary.name == name
+        if source_id in (None, each.summary.source_id) and hostname in (None, each.summary.hostname)
+    ]
 
 
-def look_for(wanted: Sequence[tuple[str, str | None]], wait: float) -> list[Sighting]:
-    """Look until every (name, source_id) has answered, or `wait` is over. Returns all that answered."""
+def look_for(name: str, source_id: str | None, hostname: str | None, wait: float) -> list[Sighting]:
+    """Look until this stream has answered, or `wait` is over. Returns all that answered."""
     deadline = clock() + wait
     while True:
         sightings = look()
-        if all(named(sightings, *each) for each in wanted) or clock() >= deadline:
+        if named(sightings, name, source_id, hostname) or clock() >= deadline:
             return sightings
 
 
@@ -102,13 +109,18 @@ def _only(sightings: Sequence[Sighting], matches: Sequence[Sighting], name: str,
     return matches[0]
 
 
-def choose_signal(sightings: Sequence[Sighting], name: str, source_id: str | None) -> Sighting:
-    matches = named(sightings, name, source_id)
+def choose_signal(
+    sightings: Sequence[Sighting], name: str, source_id: str | None, hostname: str | None = None
+) -> Sighting:
+    matches = named(sightings, name, source_id, hostname)
     if not matches and (namesakes := named(sightings, name)):
-        raise NotFound(f"No stream '{name}' has source_id '{source_id}'. Choose among {identities(namesakes)}.")
+        wanted = [f"has source_id '{source_id}'"] * bool(source_id) + [f"is on {hostname}"] * bool(hostname)
+        raise NotFound(f"No stream '{name}' {listing(wanted)}. Choose among {identities(namesakes)}.")
     matches = [each for each in matches if each.is_signal] or matches[:1]
-    distinct = len({each.summary.source_id for each in matches}) == len(matches)
-    remedy = "Say which one with its source_id." if distinct else "Stop one of them, or give it another name."
+    remedy = "Stop one of them, or give it another name."
+    for setting in ("hostname", "source_id"):
+        if len({getattr(each.summary, setting) for each in matches}) == len(matches):
+            remedy = f"Say which one with its {setting}."
     chosen = _only(sightings, matches, name, remedy)
     if not chosen.is_signal:
         signals = listing(f"'{each.summary.name}'" for each in sightings if each.is_signal)
@@ -124,19 +136,23 @@ def choose_signal(sightings: Sequence[Sighting], name: str, source_id: str | Non
     return chosen
 
 
-def carries_markers(sighting: Sighting) -> bool:
-    """A regular stream of one channel may be a trigger line."""
-    return not sighting.is_signal or (sighting.summary.channels == 1 and sighting.summary.type.lower() != "eeg")
+def carries_markers(sighting: Sighting, has_marker_channel: bool = False) -> bool:
+    """A regular stream of one channel may be a marker line, whatever type it states."""
+    return not sighting.is_signal or sighting.summary.channels == 1 or has_marker_channel
 
 
-def choose_markers(sightings: Sequence[Sighting], name: str) -> Sighting:
+def choose_markers(sightings: Sequence[Sighting], name: str, signal: Sighting, has_marker_channel: bool) -> None:
+    """Refuse a name that means several streams, or no markers. One that means nothing yet is waited for."""
     matches = named(sightings, name)
-    matches = [each for each in matches if carries_markers(each)] or matches[:1]
-    chosen = _only(sightings, matches, name, "Stop one of them, or give it another name.")
-    if not carries_markers(chosen):
+    fitting = [each for each in matches if carries_markers(each, has_marker_channel) and each.uid != signal.uid]
+    if fitting:
+        _only(sightings, fitting, name, "Stop one of them, or give it another name.")
+    elif matches:
         others = listing(f"'{each.summary.name}'" for each in sightings if not each.is_signal)
-        raise StreamError(f"Stream '{name}' is a signal, not a marker stream. Marker streams in reach: {others}.")
-    return chosen
+        raise StreamError(
+            f"Stream '{name}' is a signal, not a marker stream. If one of its channels holds the codes, name that in "
+            f"'{'trigger' if signal.summary.name == name else 'marker'}_channel'. Marker streams in reach: {others}."
+        )
 
 
 def list_streams(wait: float = 1.0) -> list[StreamSummary]:
@@ -145,4 +161,4 @@ def list_streams(wait: float = 1.0) -> list[StreamSummary]:
 
 def find_stream(name: str, source_id: str | None = None, wait: float = 2.0) -> StreamSummary:
     """The one EEG stream of this name. It is waited for up to `wait` seconds."""
-    return choose_signal(look_for([(name, source_id)], wait), name, source_id).summary
+    return choose_signal(look_for(name, source_id, None, wait), name, source_id).summary

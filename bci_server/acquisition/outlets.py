@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from bci_server.acquisition.layout import OWN_ELEMENT
 from bci_server.acquisition.lsl import buffer_seconds, clock, library
+from bci_server.conventions.description import OWN_ELEMENT
 from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import OptionError, StreamError
 from bci_server.core.limits import NAME_LENGTH

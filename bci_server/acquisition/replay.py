@@ -74,15 +74,14 @@ class Replay:
     def _play(self, started: float, elapsed: float, stop: threading.Event, progress: Progress) -> bool:
         recording, zero = self._recording, started + elapsed
         size = max(1, round(recording.info.sample_rate * min(_CHUNK_SECONDS * max(self._speed, 1), 1.0)))
-        waiting, sent = list(reversed(recording.markers)), 0
+        waiting, end = list(reversed(recording.markers)), float(recording.times[-1])
         for chunk in recording.chunks(size):
             newest = float(chunk.times[-1])
             if stop.wait(max(started + (elapsed + newest) / self._speed - clock(), 0.0)):
                 return False
-            sent += len(chunk.times)
-            while waiting and (waiting[-1].time <= newest or sent == len(recording.times)):
+            while waiting and (waiting[-1].time <= newest or newest == end):
                 marker = waiting.pop()
                 self._markers.push(marker.text, zero + marker.time)
             self._signal.push(chunk.samples, zero + chunk.times)
-            progress(sent / len(recording.times), "replaying")
+            progress(newest / end if end else 1.0, "replaying")
         return True

@@ -2,13 +2,14 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from queue import SimpleQueue
 
 from bci_server.acquisition.discovery import Sighting, carries_markers, identities, look, named
 from bci_server.acquisition.inlets import Inlet, MarkerInlet, SignalInlet
-from bci_server.acquisition.succession import companions, successors
-from bci_server.core.errors import BciError
+from bci_server.acquisition.succession import companions, marker_successors, successors
+from bci_server.conventions.marker_streams import companion_names
+from bci_server.core.errors import BciError, listing
 
 _OPEN_SECONDS = 1.5
 _IDLE_SECONDS = 2.0
@@ -18,27 +19,43 @@ _log = logging.getLogger(__name__)
 
 
 class Seeker:
-    """Puts the inlets that replace the present ones into `arrivals`. `obstacle` says why none is coming."""
+    """Puts the inlets that join or replace the present ones into `arrivals`.
+
+    `obstacle` says why no signal is coming, and `marker_obstacle` why no marker stream is.
+    """
+
+    _signal: SignalInlet
 
     def __init__(
         self,
-        signal: SignalInlet,
-        markers: MarkerInlet | None,
+        signal: Sighting,
         marker_name: str | None,
+        has_marker_channel: bool,
         open_signal: Callable[[Sighting, float], SignalInlet],
-        sightings: list[Sighting],
+        open_markers: Callable[[Sighting, float], MarkerInlet],
     ) -> None:
         self.arrivals: SimpleQueue[Inlet] = SimpleQueue()
-        self.obstacle = ""
-        self._signal, self._markers, self._marker_name = signal, markers, marker_name
-        self._open_signal = open_signal
+        self.obstacle = self.marker_obstacle = ""
+        self._first, self._marker_name, self._has_marker_channel = signal, marker_name, has_marker_channel
+        self._open_signal, self._open_markers = open_signal, open_markers
+        # For each marker stream that there may be: the names that it goes by, and the last inlet on it.
+        self._wanted = [[marker_name]] if marker_name else companion_names(signal.summary.name)
+        self._markers: dict[int, MarkerInlet] = {}
         self._silent = self._closed = False
-        self._rivals = {each.uid for each in self._namesakes(sightings)}
+        self._rivals: set[str] = set()
         self._beside: set[str] = set()
         self._abandoned: set[str] = set()
         self._retired: SimpleQueue[Inlet] = SimpleQueue()
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._run, name="lsl-seeker", daemon=True)
+
+    def first_markers(self, sightings: list[Sighting]) -> list[MarkerInlet]:
+        """Before `start`: inlets on the marker streams that are there already."""
+        return list(self._renew_markers(sightings, self._first, restarted=False))
+
+    def start(self, signal: SignalInlet, sightings: list[Sighting]) -> None:
+        self._signal = signal
+        self._rivals = {each.uid for each in self._namesakes(sightings)}
         self._thread.start()
 
     def report(self, silent: bool) -> None:
@@ -59,7 +76,8 @@ class Seeker:
 
     def _run(self) -> None:
         while True:
-            lacks_markers = self._markers is not None and self._markers.lost
+            awaits_markers = self._marker_name and not self._markers
+            lacks_markers = awaits_markers or any(inlet.lost for inlet in self._markers.values())
             self._wake.wait(_RETRY_SECONDS if self._silent or lacks_markers else _IDLE_SECONDS)
             self._wake.clear()
             if self._closed:
@@ -83,7 +101,11 @@ class Seeker:
             self._note_rivals(sightings)
         successor = self._successor(sightings) if self._silent else None
         try:
-            self._renew_markers(sightings, successor)  # first, so that no marker of the new signal is missed
+            # First, so that no marker of the new signal is missed.
+            for markers in self._renew_markers(sightings, successor or self._signal.sighting, bool(successor)):
+                self.arrivals.put(markers)
+        except BciError as error:
+            self.marker_obstacle = str(error)
         finally:
             if successor:
                 inlet = self._open_signal(successor, _OPEN_SECONDS)
@@ -116,25 +138,31 @@ class Seeker:
             )
         return candidates[0] if len(candidates) == 1 else None
 
-    def _renew_markers(self, sightings: list[Sighting], successor: Sighting | None) -> None:
-        present = self._markers
-        if self._marker_name:
-            found = [each for each in named(sightings, self._marker_name) if carries_markers(each)]
-        else:
-            found = companions((successor or self._signal.sighting).summary, sightings)
-        if present and not present.lost:
-            # Silence is normal for markers, so only a later start of the same sender shows that this one is frozen.
-            own = present.sighting
-            found = [
-                each
-                for each in found
-                if each.uid != own.uid
-                and each.summary.hostname == own.summary.hostname
-                and (successor or each.summary.source_id == own.summary.source_id)
-                and each.handle.created_at() > own.handle.created_at()
-            ]
-        elif present and len(found) > 1:
-            found = named(found, present.sighting.summary.name, present.sighting.summary.source_id)
-        if len(found) == 1:
-            self._markers = MarkerInlet(found[0], _OPEN_SECONDS)
-            self.arrivals.put(self._markers)
+    def _renew_markers(self, sightings: list[Sighting], signal: Sighting, restarted: bool) -> Iterator[MarkerInlet]:
+        obstacle = ""
+        for slot, names in enumerate(self._wanted):
+            present = self._markers.get(slot)
+            if self._marker_name:
+                found = [c for c in named(sightings, names[0]) if carries_markers(c, self._has_marker_channel)]
+            else:
+                found = companions(signal.summary, names, sightings)
+            fitting = marker_successors(present.sighting, present.lost, found, restarted) if present else found
+            if len(fitting) == 1:
+                self._markers[slot] = self._open_markers(fitting[0], _OPEN_SECONDS)
+                yield self._markers[slot]
+            elif present and not present.lost:
+                continue
+            elif fitting:
+                obstacle = f"No marker stream is read, as several could be this amplifier's: {identities(fitting)}."
+            elif found:
+                obstacle = (
+                    f"Marker stream '{found[0].summary.name}' is now on another machine ({identities(found)}), and may "
+                    "be somebody else's. To use it, connect the headset anew."
+                )
+            elif self._marker_name and not present:
+                others = listing(f"'{each.summary.name}'" for each in sightings if not each.is_signal)
+                obstacle = (
+                    f"No LSL stream is named '{self._marker_name}' yet. It is read as soon as it appears. "
+                    f"Marker streams in reach: {others}."
+                )
+        self.marker_obstacle = obstacle

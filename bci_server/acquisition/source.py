@@ -1,22 +1,23 @@
 """One amplifier's signal and markers, on our clock, through stalls and restarts."""
 
 import math
+import time
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from queue import Empty
 from typing import Literal
 
-from bci_server.acquisition.discovery import Sighting, choose_markers, choose_signal, identities, look_for
+from bci_server.acquisition.discovery import Sighting, choose_markers, choose_signal, look_for
 from bci_server.acquisition.inlets import Inlet, MarkerInlet, SignalInlet
-from bci_server.acquisition.layout import BRAINAMP_TRIGGER, Amplifier
 from bci_server.acquisition.lsl import clock
+from bci_server.acquisition.reception import Reception
 from bci_server.acquisition.seeker import Seeker
-from bci_server.acquisition.succession import companion_names, companions
-from bci_server.acquisition.timebase import Timebase
-from bci_server.acquisition.timefit import HOLD_SECONDS, TimeFit
-from bci_server.acquisition.unpacker import Unpacker
 from bci_server.acquisition.watchdog import Watchdog
+from bci_server.conventions.echoes import Route
+from bci_server.conventions.layout import Amplifier
+from bci_server.conventions.overrides import Overrides
+from bci_server.conventions.timefit import HOLD_SECONDS
 from bci_server.core.errors import OptionError
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Chunk, Reference, SignalInfo
@@ -25,9 +26,7 @@ State = Literal["connecting", "streaming", "stalled", "lost"]
 
 _OPEN_SECONDS = 3.0
 _MOST_OFFSET_MS = 5000.0
-_IDLE_LEVEL = "0"
-_SHIFTED = "The stream's timestamps are not on its LSL clock, so its samples are timed from their arrival."
-_MARKERS_LOST = "The marker stream is gone. It is taken up again as soon as it is back."
+_CLIENT = Route("client")
 
 
 @dataclass(frozen=True)
@@ -40,54 +39,87 @@ class SourceSettings:
     montage: str | None = None
     reference: Reference | None = None
     marker_offset_ms: float = 0.0
+    hostname: str | None = None
+    timestamps: Literal["sender", "arrival"] = "sender"
+    channel_names: tuple[str, ...] | None = None
+    sample_rate: float | None = None
+    unit: str | None = None
+    trigger_channel: str | None = None
+    marker_channel: str | None = None
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.marker_offset_ms) or abs(self.marker_offset_ms) > _MOST_OFFSET_MS:
             raise OptionError(
                 f"The marker offset is {self.marker_offset_ms:g} ms. Give at most {_MOST_OFFSET_MS:g} ms either way."
             )
+        self.overrides()
+
+    def overrides(self) -> Overrides:
+        return Overrides(**{each.name: getattr(self, each.name) for each in fields(Overrides)})
 
 
 class Source:
     """For one thread: `connect`, then `read` and `markers` in a loop, then `close`."""
 
-    info: SignalInfo  # a new object only when a reconnection has changed the layout
+    _reception: Reception
 
     def __init__(self, settings: SourceSettings) -> None:
         self.settings = settings
         self.state: State = "connecting"
         self.detail = f"looking for stream '{settings.stream}'"
-        self.notes: list[str] = []
         self.amplifier: Amplifier | None = None
-        self.source_id = settings.source_id or ""
-        self.marker_stream: str | None = None
+        self.source_id, self.hostname = settings.source_id or "", settings.hostname or ""
         self.received_at = 0.0
         self.counters = dict.fromkeys(("samples", "gaps", "stalls", "reconnections"), 0)
         self._signal: SignalInlet | None = None
-        self._marker_inlet: MarkerInlet | None = None
+        self._marker_inlets: dict[str, MarkerInlet] = {}
+        self._lost_markers: set[str] = set()
         self._seeker: Seeker | None = None
         self._ready: deque[Chunk] = deque()
-        self._markers: list[Marker] = []
-        self._own_markers = self._reconnected = False
+        self._calendar_due = 0.0
+
+    @property
+    def info(self) -> SignalInfo:
+        """A new object only when the layout has changed: on a reconnection, or when the samples belie it."""
+        return self._reception.info
+
+    @property
+    def marker_stream(self) -> str | None:
+        return next(iter(self._marker_inlets), None)
+
+    @property
+    def notes(self) -> list[str]:
+        """What has been corrected or guessed, and what the user should look into."""
+        if self._seeker is None:
+            return []
+        notes = [inlet.reader.note for inlet in self._marker_inlets.values() if inlet.reader.note]
+        notes += [
+            f"The marker stream is gone: '{name}' is taken up again as soon as it is back."
+            for name in sorted(self._lost_markers)
+        ]
+        if self._seeker.marker_obstacle:
+            notes.append(self._seeker.marker_obstacle)
+        return self._reception.notes + notes
 
     def connect(self, timeout: float = 3.0) -> None:
-        """Make the first connection, waiting up to `timeout` for the streams to show. Later ones make themselves."""
+        """Make the first connection, waiting up to `timeout` for the signal. Later ones make themselves.
+
+        A marker stream need not be there yet: it is taken up when it appears.
+        """
         settings = self.settings
-        wanted = [(settings.stream, settings.source_id), *([(settings.markers, None)] if settings.markers else [])]
-        sightings = look_for(wanted, timeout)
-        found = choose_signal(sightings, settings.stream, settings.source_id)
-        own = (
-            [choose_markers(sightings, settings.markers)] if settings.markers else companions(found.summary, sightings)
-        )
-        markers = MarkerInlet(own[0], _OPEN_SECONDS) if len(own) == 1 else None
+        sightings = look_for(settings.stream, settings.source_id, settings.hostname, timeout)
+        found = choose_signal(sightings, settings.stream, settings.source_id, settings.hostname)
+        if settings.markers:
+            choose_markers(sightings, settings.markers, found, bool(settings.marker_channel))
+        seeker = Seeker(found, settings.markers, bool(settings.marker_channel), self._open_signal, self._open_markers)
+        markers = seeker.first_markers(sightings)  # first, so that no marker of the signal is missed
         signal = self._open_signal(found, _OPEN_SECONDS)
-        self.info = signal.layout.info
+        self._reception = Reception(signal.layout, bool(settings.sample_rate), settings.timestamps == "arrival")
         self._use_signal(signal)
-        if markers:
-            self._use_markers(markers)
-        elif own:
-            self.notes.append(f"No marker stream is read, as several could be this amplifier's: {identities(own)}.")
-        self._seeker = Seeker(signal, markers, settings.markers, self._open_signal, sightings)
+        for inlet in markers:
+            self._use_markers(inlet)
+        self._seeker = seeker
+        seeker.start(signal, sightings)
 
     def read(self, timeout: float = 0.05) -> Chunk | None:
         """The next samples, as soon as there are any, or None after `timeout`."""
@@ -103,62 +135,67 @@ class Source:
         return self._ready.popleft()
 
     def markers(self) -> list[Marker]:
-        """The trigger edges and stream markers since the last call, in order of time."""
-        self._pull_markers()
-        if not self._markers:
+        """The markers since the last call, by whichever way they came, in order of time."""
+        if self._seeker is None:
             return []
-        found, self._markers = self._markers, []
+        for inlet in list(self._marker_inlets.values()):
+            self._pull_markers(inlet, self._seeker)
         offset = self.settings.marker_offset_ms / 1000
-        return sorted((Marker(each.time - offset, each.text) for each in found), key=lambda each: each.time)
+        return [Marker(each.time - offset, each.text) for each in self._reception.markers(clock())]
+
+    def accept(self, text: str, stamp: float, received_at: float | None = None) -> str | None:
+        """Take a marker from a client, for `markers` to give out. Returns what is amiss with its clock, if anything."""
+        now = clock()
+        self._read_calendar(now)
+        self._reception.hear(_CLIENT, Marker(stamp, text), 0.0, received_at or now)
+        return self._reception.note_on(_CLIENT)
 
     def close(self) -> None:
         if self._seeker:
             self._seeker.close()
-        self._seeker = self._signal = self._marker_inlet = None
+        self._seeker = self._signal = None
+        self._marker_inlets.clear()
         self.state, self.detail = "lost", "the connection was closed"
 
     def _open_signal(self, sighting: Sighting, timeout: float) -> SignalInlet:
-        return SignalInlet(sighting, timeout, self.settings.montage, self.settings.reference)
+        settings = self.settings
+        return SignalInlet(sighting, timeout, settings.overrides(), settings.montage, settings.reference)
+
+    def _open_markers(self, sighting: Sighting, timeout: float) -> MarkerInlet:
+        return MarkerInlet(sighting, timeout, self.settings.stream, self.settings.marker_channel)
 
     def _use_signal(self, inlet: SignalInlet) -> None:
-        layout = inlet.layout
-        if layout.info != self.info:
-            self.info = layout.info
-        self._signal, self.amplifier, self.source_id = inlet, layout.amplifier, inlet.sighting.summary.source_id
-        self.notes[:] = layout.notes + [note for note in self.notes if note == _MARKERS_LOST]
-        self._unpacker = Unpacker(layout, self.notes)
-        self._fit, self._timebase = TimeFit(layout.info.sample_rate), Timebase(layout.info.sample_rate)
-        self._watchdog = Watchdog(layout.info.sample_rate, clock())
-        self._triggers_repeat_markers = BRAINAMP_TRIGGER in layout.triggers.values()
+        summary = inlet.sighting.summary
+        self._signal, self.amplifier = inlet, inlet.layout.amplifier
+        self.source_id, self.hostname = summary.source_id, summary.hostname
+        self._watchdog = Watchdog(self.info.sample_rate, clock())
         self.state, self.detail = "connecting", "waiting for the first samples"
 
     def _use_markers(self, inlet: MarkerInlet) -> None:
-        assert self._signal
-        self._marker_inlet, self.marker_stream = inlet, inlet.sighting.summary.name
-        self._own_markers = self.marker_stream in companion_names(self._signal.sighting.summary)
-        if _MARKERS_LOST in self.notes:
-            self.notes.remove(_MARKERS_LOST)
+        self._marker_inlets[inlet.name] = inlet
+        self._lost_markers.discard(inlet.name)
+        self._reception.marker_streams = list(self._marker_inlets)
 
     def _take_arrival(self, seeker: Seeker, timeout: float) -> None:
         with suppress(Empty):
             inlet: Inlet = seeker.arrivals.get(timeout=max(timeout, 0.0))
             if isinstance(inlet, MarkerInlet):
-                self._pull_markers()
-                if self._marker_inlet:
-                    seeker.retire(self._marker_inlet)
+                if old := self._marker_inlets.get(inlet.name):
+                    self._pull_markers(old, seeker)
+                    seeker.retire(old)
                 self._use_markers(inlet)
             elif isinstance(inlet, SignalInlet) and self._signal:
                 seeker.retire(self._signal)
+                self._reception.reconnect(inlet.layout)
                 self._use_signal(inlet)
                 seeker.report(silent=False)
-                self._reconnected = True
                 self.counters["reconnections"] += 1
 
     def _pull(self, signal: SignalInlet, seeker: Seeker, timeout: float) -> None:
         pulled = None if signal.lost else signal.pull(timeout)
         now = clock()
+        signal.refresh(now)
         if pulled is None:
-            signal.refresh(now)
             chunks = self._hear_silence(signal, seeker, now)
         else:
             self.received_at = now
@@ -166,23 +203,19 @@ class Source:
             if self.state != "streaming":
                 self.state, self.detail = "streaming", ""
                 seeker.report(silent=False)
-            signal.refresh(now)
-            chunks = self._fit.feed(*pulled)
+            self._read_calendar(now)
+            chunks = self._reception.feed(*pulled, signal.correction, now, signal.is_local)
+            self._watchdog.sample_rate = self._reception.info.sample_rate
         for chunk in chunks:
-            self._deliver(self._timebase.convert(chunk, signal.correction, now))
+            self.counters["samples"] += len(chunk.times)
+            self.counters["gaps"] += chunk.follows_gap
+        self._ready += chunks
 
-    def _deliver(self, raw: Chunk) -> None:
-        if self._reconnected:
-            raw, self._reconnected = Chunk(raw.samples, raw.times, True), False
-        edges = self._unpacker.markers(raw)
-        if edges and not (self._triggers_repeat_markers and self._own_markers and self._marker_inlet):
-            self._markers += edges
-        chunk = self._unpacker.signal(raw)
-        self.counters["samples"] += len(chunk.times)
-        self.counters["gaps"] += chunk.follows_gap
-        if self._timebase.shift and _SHIFTED not in self.notes:
-            self.notes.append(_SHIFTED)
-        self._ready.append(chunk)
+    def _read_calendar(self, now: float) -> None:
+        """Of a few readings, the one that was interrupted least."""
+        if now >= self._calendar_due:
+            self._reception.calendar = max(time.time() - clock() for _ in range(3))
+            self._calendar_due = now + 1.0
 
     def _hear_silence(self, signal: SignalInlet, seeker: Seeker, now: float) -> list[Chunk]:
         silence, patience = now - self._watchdog.last_arrival, self._watchdog.patience
@@ -198,16 +231,15 @@ class Source:
                 self.counters["stalls"] += state == "stalled"
                 seeker.report(silent=True)
             self.state, self.detail = state, f"{detail}. {seeker.obstacle}" if seeker.obstacle else detail
-        return self._fit.flush() if signal.lost or silence >= max(patience, HOLD_SECONDS) else []
+        gives_up = signal.lost or silence >= max(patience, HOLD_SECONDS)
+        return self._reception.flush(signal.correction, now) if gives_up else []
 
-    def _pull_markers(self) -> None:
-        inlet = self._marker_inlet
-        if inlet is None or self._seeker is None:
-            return
+    def _pull_markers(self, inlet: MarkerInlet, seeker: Seeker) -> None:
         for marker in inlet.pull():
-            if not (marker.text == _IDLE_LEVEL and self.amplifier == "brainamp" and self._own_markers):
-                self._markers.append(Marker(self._timebase.place(marker.time), marker.text))
+            self._read_calendar(inlet.pulled_at)
+            self._reception.hear(Route("stream", inlet.name), marker, inlet.correction, inlet.pulled_at, inlet.is_local)
         if inlet.lost:
-            self._marker_inlet = self.marker_stream = None
-            self.notes.append(_MARKERS_LOST)
-            self._seeker.retire(inlet)
+            del self._marker_inlets[inlet.name]
+            self._lost_markers.add(inlet.name)
+            self._reception.marker_streams = list(self._marker_inlets)
+            seeker.retire(inlet)

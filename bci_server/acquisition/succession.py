@@ -1,4 +1,4 @@
-"""Which outlet takes over from one that is gone, and which marker stream belongs to a signal."""
+"""Which outlet takes over from one that is gone, and which marker streams belong to a signal."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -9,40 +9,56 @@ from bci_server.acquisition.discovery import Sighting, StreamSummary, carries_ma
 _MADE_UP_ID = re.compile(r"-?\d{15,20}")
 
 
+def _lacks_id(stream: StreamSummary) -> bool:
+    return not stream.source_id or _MADE_UP_ID.fullmatch(stream.source_id) is not None
+
+
 def successors(old: Sighting, sightings: Sequence[Sighting], rivals: Collection[str]) -> list[Sighting]:
-    """The outlets that are the same device as `old`: by source_id, or by name and host if it has none.
+    """The outlets that are the same device as `old`: on the same machine, with its name and source_id if it has one.
 
-    `rivals` are the uids of namesakes that ran beside it, and so are on somebody else's head. Once there has been
-    one, a name alone no longer tells the device.
+    A source_id alone does not tell, as some connectors give every amplifier the same. `rivals` are the uids of
+    namesakes that ran beside it, and so are on somebody else's head. Once there has been one, a name alone no longer
+    tells the device.
     """
-    name, source_id = old.summary.name, old.summary.source_id
-    namesakes = [each for each in named(sightings, name) if each.is_signal and each.uid not in rivals]
-    here = [each for each in namesakes if each.summary.hostname == old.summary.hostname]
-    if not source_id or _MADE_UP_ID.fullmatch(source_id):
+    own = old.summary
+    here = [
+        each for each in named(sightings, own.name, None, own.hostname) if each.is_signal and each.uid not in rivals
+    ]
+    if _lacks_id(own):
         return [each for each in here if each.uid == old.uid or not rivals]
-    return named(here, name, source_id) or named(namesakes, name, source_id)
+    return named(here, own.name, own.source_id)
 
 
-def companion_names(signal: StreamSummary) -> list[str]:
-    """The names under which a connector sends its own markers."""
-    names = [f"{signal.name}-Markers", f"{signal.name} Markers"]
-    return [*names, "BrainAmpSeries-Markers"] if signal.name.startswith("BrainAmpSeries") else names
+def marker_successors(old: Sighting, is_lost: bool, found: Sequence[Sighting], restarted: bool) -> list[Sighting]:
+    """Of the marker streams `found`, those that take over from `old`. `restarted`: the amplifier's connector was."""
+    own = old.summary
+    here = named(found, own.name, None, own.hostname)
+    if is_lost:
+        return here if len(here) < 2 else named(here, own.name, own.source_id) or here
+    # Silence is normal for markers, so only a later start of the same sender shows that this one is frozen.
+    return [
+        each
+        for each in here
+        if (restarted or each.summary.source_id == own.source_id or (_lacks_id(own) and _lacks_id(each.summary)))
+        and each.handle.created_at() > old.handle.created_at()
+    ]
 
 
-def companions(signal: StreamSummary, sightings: Sequence[Sighting]) -> list[Sighting]:
-    """The marker streams that may be the signal's own. More than one means that it cannot be told."""
-    for name in companion_names(signal):
+def companions(signal: StreamSummary, names: Sequence[str], sightings: Sequence[Sighting]) -> list[Sighting]:
+    """The streams under the first of these names that may be the signal's own. If several, it cannot be told which."""
+    for name in names:
         found = [each for each in named(sightings, name) if carries_markers(each)]
         here = [each for each in found if each.summary.hostname == signal.hostname]
         own_id = re.compile(rf"{re.escape(signal.source_id)}([\W_]*markers?)?", re.IGNORECASE)
         by_id = [each for each in here if signal.source_id and own_id.fullmatch(each.summary.source_id)]
         if by_id:
             return by_id
-        if name.startswith(signal.name):
+        if name != "BrainAmpSeries-Markers" or name.startswith(signal.name):
             # With two such amplifiers in reach, a marker stream that does not name its own may be the other's.
             namesakes = [each.summary for each in named(sightings, signal.name) if each.is_signal]
             beside = {each.source_id for each in namesakes if each.hostname == signal.hostname}
-            fitting = [] if len(beside) > 1 else here or (found if len(namesakes) <= 1 else [])
+            is_alone = all(each.hostname == signal.hostname for each in namesakes) and len(namesakes) == 1
+            fitting = [] if len(beside) > 1 else here or (found if is_alone else [])
         else:
             amplifiers = [each for each in sightings if each.is_signal and each.summary.amplifier == "brainamp"]
             fitting = here if len(amplifiers) <= 1 else []

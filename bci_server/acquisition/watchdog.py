@@ -13,7 +13,7 @@ class Watchdog:
     def __init__(self, sample_rate: float, now: float) -> None:
         self.has_seen_samples = False
         self.last_arrival = now
-        self._period = 1 / sample_rate
+        self.sample_rate = sample_rate
         # For each recent burst: the pause before it, and the seconds of signal in it.
         self._bursts: deque[list[float]] = deque(maxlen=3)
 
@@ -22,7 +22,7 @@ class Watchdog:
             self._bursts.append([_STALL_SECONDS[1], 0.0])
         elif now - self.last_arrival > _BURST_SECONDS:
             self._bursts.append([now - self.last_arrival, 0.0])
-        self._bursts[-1][1] += count * self._period
+        self._bursts[-1][1] += count / self.sample_rate
         self.has_seen_samples, self.last_arrival = True, now
 
     @property

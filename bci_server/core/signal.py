@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal
 
+import numpy as np
+
 from bci_server.core.arrays import FloatArray
 from bci_server.core.channels import Channel, locate
 from bci_server.core.errors import ChannelMismatch, listing
@@ -72,7 +74,10 @@ class Chunk:
 
 @dataclass(frozen=True, slots=True)
 class Recording:
-    """A whole recording. Times count from its first sample, and `gaps` are the samples that follow a gap."""
+    """A whole recording. Times count from its first sample, and `gaps` are the samples that follow a gap.
+
+    `bad_channels` and `bad_spans` (start and end) are what is marked as unusable. They stay in `samples`.
+    """
 
     info: SignalInfo
     samples: FloatArray
@@ -80,14 +85,38 @@ class Recording:
     markers: tuple[Marker, ...]
     gaps: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
+    bad_channels: tuple[str, ...] = ()
+    bad_spans: tuple[tuple[float, float], ...] = ()
+    # In a recorded run, for each live decoder: the first sample that it warmed up on, and the first that it decoded.
+    decoder_starts: tuple[tuple[int, int], ...] = ()
 
     def to_raw(self) -> Any:
         """As an MNE Raw, in volts. Markers become annotations, and each gap a boundary."""
-        return raw_of(self.info.channels, self.info.sample_rate, self.samples, self.times, self.markers, self.gaps)
+        raw = raw_of(self.info.channels, self.info.sample_rate, self.samples, self.times, self.markers, self.gaps)
+        raw.info["bads"] = [name for name in self.bad_channels if name in raw.ch_names]
+        for first, last in np.searchsorted(self.times, np.reshape(self.bad_spans, (-1, 2)) - 1e-9):
+            raw.annotations.append(first / self.info.sample_rate, (last - first) / self.info.sample_rate, "BAD_span")
+        return raw
 
     def chunks(self, size: int) -> Iterator[Chunk]:
-        """The signal as a stream would bring it."""
-        for first, last in pairwise((0, *self.gaps, len(self.times))):
+        """The signal as a stream would bring it. A bad span is a gap in it, and a bad channel holds NaN."""
+        bad = [column for column in locate(self.bad_channels, self.info.channels) if column is not None]
+        for first, last in self._stretches():
             for start in range(first, last, size):
                 part = slice(start, min(start + size, last))
-                yield Chunk(self.samples[part], self.times[part], follows_gap=start == first and first > 0)
+                samples = self.samples[part]
+                if bad:
+                    samples = samples.copy()
+                    samples[:, bad] = np.nan
+                yield Chunk(samples, self.times[part], follows_gap=start == first and first > 0)
+
+    def is_marked_bad(self, start: float, end: float) -> bool:
+        """Whether a bad span touches these seconds."""
+        return any(first < end and (start < last or start <= first) for first, last in self.bad_spans)
+
+    def _stretches(self) -> Iterator[tuple[int, int]]:
+        spans = np.searchsorted(self.times, np.reshape(self.bad_spans, (-1, 2)) - 1e-9).clip(0, len(self.times))
+        spans[:, 1] = np.maximum(spans[:, 1], spans[:, 0] + 1).clip(0, len(self.times))
+        for first, last in pairwise(sorted({0, *self.gaps, *spans.ravel().tolist(), len(self.times)})):
+            if not len(spans) or not ((spans[:, 0] <= first) & (first < spans[:, 1])).any():
+                yield first, last

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from bci_server.conventions.names import type_by_name
+from bci_server.conventions.units import microvolts_per
 from bci_server.core import limits
 from bci_server.core.arrays import FloatArray
-from bci_server.core.channels import Channel, channel_key, microvolts_per, type_by_name
+from bci_server.core.channels import Channel, channel_key
 from bci_server.core.errors import BciError
 
 # From one sample to the next, EEG changes by 0.1 to 100 µV. This lies midway between that in volts and in microvolts.

@@ -1,6 +1,6 @@
 """Reading recordings in the formats that labs use, and writing XDF."""
 
-from bci_server.recordings.fif import recording_from_raw
+from bci_server.recordings.from_mne import recording_from_raw
 from bci_server.recordings.reading import main_files, read_recording
 from bci_server.recordings.xdf_writer import XdfWriter
 

@@ -1,24 +1,26 @@
-"""What every reader shares: checks on a header's figures, channel types, and the finished recording."""
+"""What every reader shares: checks on a header's figures, its samples, and the finished recording."""
 
 import math
-from collections import Counter
+import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from bci_server.conventions.echoes import Route, without_echoes
+from bci_server.conventions.layout import Column, Layout, arrange
+from bci_server.conventions.overrides import Overrides
+from bci_server.conventions.unpacker import Unpacker
 from bci_server.core import limits
 from bci_server.core.arrays import FloatArray
-from bci_server.core.channels import Channel, channel_type, is_counter, is_trigger, microvolts_per
 from bci_server.core.markers import Marker
-from bci_server.core.signal import Recording, SignalInfo
-from bci_server.core.triggers import TriggerEdges
+from bci_server.core.signal import Chunk, Recording, SignalInfo
 
 BLOCK_BYTES = limits.MIB  # files are converted a block at a time, so that memory stays near the result's size
 EXPORT_AGAIN = "Copy or export the recording again."
+EVENTS = Route("file")
 
-_NO_UNIT = {"", "n/a", "na", "none", "unknown", "?", "-"}
+_BAD = re.compile(r"bad(?:[_ ]|$)", re.IGNORECASE)
 _SLOWEST_RATE = 1e-3
 
 
@@ -57,70 +59,51 @@ def checked_channel_count(count: float) -> int:
     return int(count)
 
 
-@dataclass(frozen=True, slots=True)
-class Column:
-    """A channel as a file describes it. `gain` turns a stored value into `unit`."""
-
-    name: str
-    unit: str = ""
-    kind: str = ""
-    gain: float = 1.0
-
-    @property
-    def scale(self) -> float:
-        """From a stored value to microvolts, or to the channel's own unit where that is no voltage."""
-        return self.gain * (microvolts_per(self.unit) or 1.0)
-
-    @property
-    def is_trigger(self) -> bool:
-        return is_trigger(self.name) or is_trigger(self.kind)
-
-    @property
-    def channel(self) -> Channel:
-        kind = channel_type(self.name[: limits.NAME_LENGTH], self.kind)
-        is_voltage = microvolts_per(self.unit) is not None or self.unit.strip().lower() in _NO_UNIT
-        return Channel(self.name, kind if is_voltage or kind != "eeg" else "aux")
-
-
 class ColumnSplitter:
-    """Takes blocks of a file's columns, and parts them into microvolts and trigger markers. Counters are dropped."""
+    """Takes blocks of a file's columns, and parts them into microvolts and trigger markers, as a stream's are."""
 
-    def __init__(self, columns: Sequence[Column], count: int, *, keep_all: bool = False) -> None:
-        triggers = [index for index, column in enumerate(columns) if column.is_trigger and not keep_all]
-        counters = [index for index, column in enumerate(columns) if is_counter(column.name)]
-        dropped = set() if keep_all else {*triggers, *counters}
-        self._edges = {
-            index: TriggerEdges(hold=-1 if columns[index].name.lower() == "triggerstream" else None)
-            for index in triggers
-        }
-        self._gains = [column.gain for column in columns]
-        self._kept = [index for index in range(len(columns)) if index not in dropped]
-        self._scales = np.array([columns[index].scale for index in self._kept])
-        self._samples = np.empty((count, len(self._kept)), np.float32)
-        self._found: list[Marker] = []
-        self.channels = [columns[index].channel for index in self._kept]
-        self.filled = 0
-        self.warnings: list[str] = []
-        by_name = [replace(columns[index], unit="").channel for index in self._kept]
-        if by_name != self.channels and all(channel.type != "eeg" for channel in self.channels):
-            self.channels = by_name
-            self.warnings.append("No EEG channel has a unit of voltage, so the values are taken for microvolts.")
+    def __init__(self, layout: Layout, count: int) -> None:
+        if not layout.columns:
+            raise Unreadable("it holds triggers or annotations, but no signal. Choose the file with the EEG.")
+        self.layout, self.filled = layout, 0
+        self._unpacker = Unpacker(layout)
+        self._samples = np.empty((count, len(layout.columns)), np.float32)
+        self._found: list[tuple[str, Marker]] = []
+
+    @classmethod
+    def of(cls, path: Path, columns: Sequence[Column], count: int, overrides: Overrides) -> "ColumnSplitter":
+        return cls(arrange(path.name, 0.0, columns, overrides), count)
 
     def add(self, block: FloatArray) -> None:
         """The next rows, (samples, columns), as they are stored."""
+        if not len(block):
+            return
         start, self.filled = self.filled, self.filled + len(block)
-        kept = block[:, self._kept] if len(self._kept) < block.shape[1] else block
-        self._samples[start : self.filled] = kept * self._scales
-        for index, edges in self._edges.items():
-            levels = np.rint(block[:, index].astype(np.float64) * self._gains[index])
-            self._found += edges.feed(levels, np.arange(start, self.filled, dtype=np.float64))
+        raw, scales = Chunk(block, np.arange(start, self.filled, dtype=np.float64)), self._unpacker.scales
+        self._samples[start : self.filled] = self._unpacker.signal(raw).samples
+        if self._unpacker.scales is not scales:
+            self._samples[:start] *= np.nan_to_num(self._unpacker.scales / scales)
+        self._found += self._unpacker.markers(raw)
+
+    @property
+    def info(self) -> SignalInfo:
+        return self._unpacker.info
 
     @property
     def samples(self) -> FloatArray:
         return self._samples[: self.filled]
 
-    def markers(self, times: FloatArray) -> list[Marker]:
-        return [Marker(float(times[int(found.time)]), found.text) for found in self._found]
+    @property
+    def warnings(self) -> list[str]:
+        return self.layout.notes + self._unpacker.notes
+
+    def markers(self, times: FloatArray) -> list[tuple[Route, Marker]]:
+        return [(Route("trigger", name), Marker(float(times[int(at.time)]), at.text)) for name, at in self._found]
+
+
+def is_bad_span(text: str, seconds: float) -> bool:
+    """Whether an annotation marks the signal as unusable, as MNE's `BAD_blink` does. A bare 'bad' may be a class."""
+    return _BAD.match(text) is not None and (len(text) > 3 or seconds > 0)
 
 
 def until_end(markers: Iterable[Marker], times: FloatArray, rate: float) -> list[Marker]:
@@ -132,41 +115,30 @@ def until_end(markers: Iterable[Marker], times: FloatArray, rate: float) -> list
 def assemble(
     path: Path,
     rate: float,
-    channels: Sequence[Channel],
-    samples: FloatArray,
+    splitter: ColumnSplitter,
     times: FloatArray,
-    markers: Iterable[Marker],
+    events: Iterable[Marker] = (),
     *,
+    heard: Iterable[tuple[Route, Marker]] | None = None,
     gaps: Iterable[int] = (),
     warnings: Iterable[str] = (),
     unreferenced: bool = False,
+    bad_columns: Iterable[int] = (),
+    bad_spans: Iterable[tuple[float, float]] = (),
 ) -> Recording:
-    if not channels:
-        raise Unreadable("it holds triggers or annotations, but no signal. Choose the file with the EEG.")
-    if not len(samples):
+    """`events` are the file's own markers. `heard` are those by other routes: by default, the trigger channels'."""
+    if not splitter.filled:
         raise damaged("it ends before its first complete samples")
-    notes = list(warnings)
+    routed = [*((EVENTS, marker) for marker in events), *(splitter.markers(times) if heard is None else heard)]
+    markers, echoes = without_echoes(each for each in routed if math.isfinite(each[1].time))
+    channels, bad = splitter.info.channels, set(bad_columns)
     return Recording(
-        SignalInfo(path.name, rate, _named_apart(channels, notes), unreferenced),
-        samples,
+        SignalInfo(path.name, rate, channels, unreferenced, splitter.info.reference),
+        splitter.samples,
         times,
-        tuple(sorted((marker for marker in markers if math.isfinite(marker.time)), key=lambda marker: marker.time)),
-        tuple(sorted({int(gap) for gap in gaps if 0 < gap < len(samples)})),
-        tuple(notes),
+        tuple(markers),
+        tuple(sorted({int(gap) for gap in gaps if 0 < gap < splitter.filled})),
+        (*splitter.warnings, *warnings, *echoes),
+        tuple(each.name for each, column in zip(channels, splitter.layout.columns, strict=True) if column in bad),
+        tuple(sorted(span for span in bad_spans if math.isfinite(sum(span)) and span[1] >= 0)),
     )
-
-
-def _named_apart(channels: Sequence[Channel], warnings: list[str]) -> tuple[Channel, ...]:
-    """Models bind by name, so each channel needs one of its own."""
-    names = [channel.name[: limits.NAME_LENGTH] or f"Ch{place}" for place, channel in enumerate(channels, 1)]
-    taken = set(names)
-    seen: Counter[str] = Counter()
-    for index, name in enumerate(names):
-        seen[name] += 1
-        if seen[name] > 1:
-            while f"{name}-{seen[name]}" in taken:
-                seen[name] += 1
-            names[index] = f"{name}-{seen[name]}"
-            taken.add(names[index])
-            warnings.append(f"Several channels are named '{name}'. Channel {index + 1} is now '{names[index]}'.")
-    return tuple(replace(channel, name=name) for channel, name in zip(channels, names, strict=True))

@@ -8,8 +8,8 @@ from bci_server.core.text import decode_text
 from bci_server.recordings.assembly import Unreadable, damaged
 
 DATA_ENDINGS = (".eeg", ".dat", ".seg")
-MARKER_ENDINGS = (".vmrk",)
-COMPANIONS = DATA_ENDINGS + MARKER_ENDINGS
+HEADER_ENDINGS = (".vhdr", ".ahdr")
+MARKER_ENDINGS = (".vmrk", ".amrk")
 
 _TEXT_BYTES = 64 * limits.MIB
 
@@ -57,7 +57,7 @@ def companions(header: Path, stated: str, endings: tuple[str, ...]) -> tuple[Pat
 
 def header_of(part: Path, paths: Iterable[Path]) -> Path | None:
     """Among `paths`, the header that a data or marker file belongs to."""
-    headers = [path for path in paths if path.suffix.lower() == ".vhdr"]
+    headers = [path for path in paths if path.suffix.lower() in HEADER_ENDINGS]
     alike = [header for header in headers if header.stem.casefold() == part.stem.casefold()]
     if alike:
         return next((header for header in alike if header.stem == part.stem), alike[0])

@@ -5,18 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from bci_server.conventions.overrides import Overrides
 from bci_server.core.arrays import FloatArray
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording
-from bci_server.recordings.assembly import assemble, checked_channel_count, damaged, number, until_end
+from bci_server.recordings.assembly import assemble, checked_channel_count, damaged, is_bad_span, number, until_end
 from bci_server.recordings.records import INT24, Records, Signal, field_text, split_fields
 
 _BLOCK = 256
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-_ONSET = re.compile(rb"([+-]\d{1,9}(?:\.\d*)?)(?:\x15[^\x14]*)?")
+_ONSET = re.compile(rb"([+-]\d{1,9}(?:\.\d*)?)(?:\x15(\d{1,9}(?:\.\d*)?)?[^\x14]*)?")
 
 
-def read_edf(path: Path) -> Recording:
+def read_edf(path: Path, overrides: Overrides) -> Recording:
     with path.open("rb") as file:
         head = file.read(_BLOCK)
         is_bdf = head.startswith(b"\xff")  # the content decides, as files get renamed
@@ -28,25 +29,25 @@ def read_edf(path: Path) -> Recording:
         signals = _signals(file.read(_BLOCK * count), count, INT24 if is_bdf else "<i2")
         stated = int(number(field_text(head[236:244]) or "-1", "the number of records"))
         records = Records(file, signals, stated, number(field_text(head[244:252]), "the duration of a record"))
-        splitter = records.read()
-        starts, markers = _annotations(records)
-    warnings = records.warnings + splitter.warnings
+        splitter = records.read(path, overrides)
+        starts, markers, bad_spans = _annotations(records)
+    warnings = records.warnings
     if records.surplus:
         warnings.append(f"The header counts {stated} records. The {records.surplus} after them are left out.")
     times, gaps = _times(records, starts if head[195:197] == b"+D" else [])
-    markers = until_end(markers, times, records.rate) + splitter.markers(times)
+    markers = until_end(markers, times, records.rate)
     # Every BDF file starts with BIOSEMI; the amplifier's own files are those with its Status channel.
     from_biosemi = is_bdf and any(signal.label.lower() == "status" for signal in signals)
     return assemble(
         path,
         records.rate,
-        splitter.channels,
-        splitter.samples,
+        splitter,
         times,
         markers,
         gaps=gaps,
         warnings=warnings,
         unreferenced=from_biosemi,
+        bad_spans=bad_spans,
     )
 
 
@@ -61,8 +62,8 @@ def _signals(header: bytes, count: int, dtype: str) -> list[Signal]:
     return signals
 
 
-def _annotations(records: Records) -> tuple[list[float], list[Marker]]:
-    """The records' starts and the markers, both counted from the first record's start."""
+def _annotations(records: Records) -> tuple[list[float], list[Marker], list[tuple[float, float]]]:
+    """The records' starts, the markers and the bad spans, all counted from the first record's start."""
     starts, found = [], []
     for texts in records.texts():
         for place, entry in enumerate(filter(None, b"\0".join(texts).split(b"\0"))):
@@ -70,9 +71,10 @@ def _annotations(records: Records) -> tuple[list[float], list[Marker]]:
             if onset := _ONSET.fullmatch(stamp):
                 if place == 0 and notes[:1] == [b""]:
                     starts.append(float(onset[1]))
-                found += [(float(onset[1]), text) for text in map(field_text, notes) if text]
+                found += [(float(onset[1]), float(onset[2] or 0), text) for text in map(field_text, notes) if text]
     origin = starts[0] if starts else 0.0
-    return [start - origin for start in starts], [Marker(time - origin, text) for time, text in found]
+    spans = [(time - origin, time - origin + length) for time, length, text in found if is_bad_span(text, length)]
+    return [start - origin for start in starts], [Marker(time - origin, text) for time, _, text in found], spans
 
 
 def _times(records: Records, starts: list[float]) -> tuple[FloatArray, list[int]]:

@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from bci_server.conventions.overrides import Overrides
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording
 from bci_server.recordings.assembly import Unreadable, assemble, checked_channel_count, damaged
@@ -33,7 +34,7 @@ _NEW_SEGMENT = 0x7FFE
 _SECOND_LAYOUT = 1.9  # drafts of version 2 were numbered from here
 
 
-def read_gdf(path: Path) -> Recording:
+def read_gdf(path: Path, overrides: Overrides) -> Recording:
     with path.open("rb") as file:
         head = file.read(_BLOCK)
         found = re.match(rb"GDF ([12]\.\d+)", head[:8])
@@ -48,8 +49,8 @@ def read_gdf(path: Path) -> Recording:
         elif file.tell() < (length := int.from_bytes(head[184:192], "little")) < path.stat().st_size:
             file.seek(length)
         records = Records(file, signals, stated, duration)
-        splitter = records.read()
-        warnings = records.warnings + splitter.warnings
+        splitter = records.read(path, overrides)
+        warnings = records.warnings
         if records.count == stated:
             file.seek(records.end)
             markers = _events(file, version, records.rate, warnings)
@@ -59,10 +60,7 @@ def read_gdf(path: Path) -> Recording:
     times = np.arange(splitter.filled) / records.rate
     markers = [marker for marker in markers if marker.time <= splitter.filled / records.rate]
     gaps = [round(marker.time * records.rate) for marker in markers if marker.text == str(_NEW_SEGMENT)]
-    markers += splitter.markers(times)
-    return assemble(
-        path, records.rate, splitter.channels, splitter.samples, times, markers, gaps=gaps, warnings=warnings
-    )
+    return assemble(path, records.rate, splitter, times, markers, gaps=gaps, warnings=warnings)
 
 
 def _signals(header: bytes, count: int, version: float) -> list[Signal]:

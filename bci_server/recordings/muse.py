@@ -4,14 +4,25 @@ import re
 
 import numpy as np
 
+from bci_server.conventions.layout import Column
+from bci_server.conventions.names import is_electrode
+from bci_server.conventions.overrides import Overrides
+from bci_server.conventions.rates import UNITS, usual_rate
+from bci_server.conventions.smoothing import smooth
 from bci_server.core.arrays import FloatArray
-from bci_server.core.channels import Channel, type_by_name
 from bci_server.core.errors import listing
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording
-from bci_server.recordings.assembly import Unreadable, assemble, checked_channel_count, cut_short, damaged
+from bci_server.recordings.assembly import (
+    ColumnSplitter,
+    Unreadable,
+    assemble,
+    checked_channel_count,
+    cut_short,
+    damaged,
+)
 from bci_server.recordings.tables import Table, column_key
-from bci_server.recordings.timing import Timeline, require_sound, sample_period, smooth
+from bci_server.recordings.timeline import Timeline, require_sound
 
 _CLOCK = re.compile(r"time(?:stamps?)?(?:\((?:m?s)\))?")
 _MARKS = re.compile(r"markers?\d*|stim|elements")
@@ -20,13 +31,12 @@ _CHANNELS = {
     **dict.fromkeys(("rightaux", "auxright", "auxr"), "Right AUX"),
     **dict.fromkeys(("leftaux", "auxleft", "auxl"), "Left AUX"),
 }
-_ELECTRODE = re.compile(r"(?:fp|af|f|fc|ft|c|t|cp|tp|p|po|o|i)(?:z|\d{1,2})|aux\d*")
-_NOMINAL_RATES = (256.0, 220.0, 500.0)
+_MUSE_RATES = (256.0, 220.0, 500.0)
 _SLOWEST_RATE, _FASTEST_RATE = 50, 20_000
 _NO_MARKER = re.compile(r"[-+]?0*(?:[.,]0*)?|nan|n/?a|/muse/.*", re.IGNORECASE)
 
 
-def read_muse(table: Table) -> Recording:
+def read_muse(table: Table, overrides: Overrides) -> Recording:
     keys = [column_key(name) for name in table.names]
     named = {index: name for index, given in enumerate(table.names) if (name := _channel_name(given))}
     clock = next((index for index, key in enumerate(keys) if _CLOCK.fullmatch(key)), None)
@@ -45,24 +55,27 @@ def read_muse(table: Table) -> Recording:
         )
     marks = [index for index, key in enumerate(keys) if _MARKS.fullmatch(key)]
     samples, stamps, marked = _read_rows(table, list(named), clock, marks)
-    require_sound(stamps - stamps[0])
     rate, seconds = _rate_and_seconds(stamps - stamps[0])
+    require_sound(seconds)
+    rate = overrides.sample_rate or rate
     times, gaps = smooth(seconds, rate)
     timeline = Timeline(times, rate, gaps)
     # A recorder puts each marker in the row whose timestamp is nearest, so that timestamp is the marker's time.
     held = [(row, text) for row, text in marked if row < len(samples)]
     markers = [Marker(max(0.0, timeline.place(seconds[row], row)), text) for row, text in held]
-    channels = [Channel(name, type_by_name(name)) for name in named.values()]
+    splitter = ColumnSplitter.of(table.path, [Column(name) for name in named.values()], len(samples), overrides)
+    splitter.add(samples)
     warnings = [cut_short(len(samples), rate)] if table.truncated else []
     if unread := [name for index, name in enumerate(table.names) if name and index not in {*named, clock, *marks}]:
         warnings.append(f"These columns are not raw EEG, and are left out: {listing(unread)}.")
-    return assemble(table.path, rate, channels, samples, timeline.times, markers, gaps=timeline.gaps, warnings=warnings)
+    return assemble(table.path, rate, splitter, timeline.times, markers, gaps=timeline.gaps, warnings=warnings)
 
 
 def _channel_name(given: str) -> str | None:
     """The name that the headband's LSL stream has for this column, if it is a channel."""
     name = re.sub(r"^(?:raw|eeg)[\s_.]*|\s*[(\[][uµμ]v[)\]]$", "", given, flags=re.IGNORECASE)
-    return _CHANNELS.get(column_key(name), name if _ELECTRODE.fullmatch(column_key(name)) else None)
+    key = column_key(name)
+    return _CHANNELS.get(key, name if is_electrode(key) or re.fullmatch(r"aux\d*", key) else None)
 
 
 def _read_rows(
@@ -87,18 +100,27 @@ def _read_rows(
     return np.concatenate(samples), np.concatenate(stamps), marked
 
 
+def _period(stamps: FloatArray) -> tuple[float, float]:
+    """The time from row to row, and its relative error. Short spans skip losses, and long ones even out bursts."""
+    for lag in (64, 512, 4096):
+        lag = max(1, min(lag, len(stamps) // 4))
+        low, period, high = np.quantile(stamps[lag:] - stamps[:-lag], [0.25, 0.5, 0.75]) / lag
+        error = (high - low) / period if period > 0 else np.inf
+        if error < 0.005:
+            break
+    return float(period), float(error)
+
+
 def _rate_and_seconds(stamps: FloatArray) -> tuple[float, FloatArray]:
-    """The file states neither its rate nor whether its timestamps are seconds or milliseconds."""
-    period = sample_period(stamps, 512)
-    for per_second in (1, 1000) if period > 0 else ():
-        measured = per_second / period
-        # Jitter blurs the rate of a short file.
-        tolerance = max(0.03, 12 / len(stamps))
-        nearest = min(_NOMINAL_RATES, key=lambda rate: abs(measured / rate - 1))
-        if abs(measured / nearest - 1) < min(tolerance, 0.3):
-            return (nearest if tolerance < 0.1 else _NOMINAL_RATES[0]), stamps / per_second
-        if per_second == 1 and _SLOWEST_RATE <= measured <= _FASTEST_RATE:
-            return float(round(measured)), stamps
+    """The file states neither its rate nor the unit of its timestamps."""
+    period, error = _period(stamps)
+    for unit in UNITS if period > 0 else ():
+        measured = 1 / (period * unit)
+        usual = usual_rate(measured, 0.01)
+        if error > 0.01:  # jitter blurs the rate of a short file, which is then most likely a Muse's
+            usual = next((rate for rate in _MUSE_RATES if abs(measured / rate - 1) < min(error, 0.3)), usual)
+        if (usual or unit == 1) and _SLOWEST_RATE <= measured <= _FASTEST_RATE:
+            return usual or float(round(measured)), stamps * unit
     raise Unreadable(
         f"its timestamps advance by {period:.3g} a row, which is no EEG sample rate. Use the file as it was recorded, "
         "as a spreadsheet may round timestamps; in Mind Monitor, set the recording interval to Constant."

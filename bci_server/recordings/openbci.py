@@ -4,11 +4,15 @@ import re
 
 import numpy as np
 
+from bci_server.conventions.layout import Column
+from bci_server.conventions.overrides import Overrides
+from bci_server.conventions.rates import gauge_recording
+from bci_server.conventions.smoothing import sample_period, smooth
 from bci_server.core.arrays import FloatArray
-from bci_server.core.channels import Channel
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording
 from bci_server.recordings.assembly import (
+    ColumnSplitter,
     Unreadable,
     assemble,
     checked_channel_count,
@@ -18,7 +22,7 @@ from bci_server.recordings.assembly import (
     number,
 )
 from bci_server.recordings.tables import Table, column_key
-from bci_server.recordings.timing import Timeline, sample_period, smooth
+from bci_server.recordings.timeline import Timeline
 
 _BOARD_SIZES = (16, 8, 4)
 _AUX_COLUMNS = 3
@@ -33,11 +37,11 @@ def is_openbci(table: Table) -> bool:
     return bool(_RATE.search(text) and "openbci" in text.lower()) or "sampleindex" in column_key(text)
 
 
-def read_openbci(table: Table) -> Recording:
+def read_openbci(table: Table, overrides: Overrides) -> Recording:
     stated = _RATE.search("".join(table.preamble))
     if not stated:
         raise Unreadable("it does not give its sample rate. Put a line such as '%Sample Rate = 250 Hz' at its top.")
-    rate = checked_rate(number(stated[1], "the sample rate"))
+    rate = overrides.sample_rate or checked_rate(number(stated[1], "the sample rate"))
     keys = [column_key(name) for name in table.names]
     numbered = sorted((int(found[1]), index) for index, key in enumerate(keys) if (found := _SIGNAL.fullmatch(key)))
     signals = [index for _, index in numbered]
@@ -63,14 +67,22 @@ def read_openbci(table: Table) -> Recording:
     columns: dict[int | None, FloatArray] = dict(zip(others, np.concatenate(extras).T, strict=True))
 
     lost = _lost_samples(columns[counter]) if counter is not None else np.zeros(len(samples))
-    timeline = _timeline(columns.get(clock), lost, rate)
+    warnings = [cut_short(len(samples), rate)] if table.truncated else []
+    stamps = columns.get(clock)
+    if stamps is not None and np.isfinite(stamps).all() and not lost.any():
+        gauge = gauge_recording(stamps, rate, bool(overrides.sample_rate))
+        if gauge.rate != rate:
+            rate = gauge.rate
+            warnings += gauge.notes
+    timeline = _timeline(stamps, lost, rate)
     codes = np.nan_to_num(columns.get(marks, np.zeros(0)))
     markers = [Marker(float(timeline.times[row]), f"{codes[row]:.15g}") for row in np.flatnonzero(codes)]
     # The GUI's LSL stream has no channel names, so a model binds to it by these.
     inputs = [given for given, _ in numbered] or range(len(signals))
-    channels = [Channel(f"Ch{place + 1}", alias=f"EXG Channel {place}") for place in inputs]
-    warnings = [cut_short(len(samples), rate)] if table.truncated else []
-    return assemble(table.path, rate, channels, samples, timeline.times, markers, gaps=timeline.gaps, warnings=warnings)
+    described = [Column(f"Ch{place + 1}", "uV", alias=f"EXG Channel {place}") for place in inputs]
+    splitter = ColumnSplitter.of(table.path, described, len(samples), overrides)
+    splitter.add(samples)
+    return assemble(table.path, rate, splitter, timeline.times, markers, gaps=timeline.gaps, warnings=warnings)
 
 
 def _unnamed_count(table: Table, has_clock: bool) -> int:

@@ -1,59 +1,50 @@
 """The one way in to every format."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from bci_server.conventions.clutter import is_clutter
+from bci_server.conventions.overrides import Overrides, parse_names
 from bci_server.core.electrodes import apply_montage
-from bci_server.core.errors import RecordingError, listing
+from bci_server.core.errors import RecordingError, StreamError
 from bci_server.core.signal import Recording, Reference
 from bci_server.recordings.assembly import Unreadable
-from bci_server.recordings.brainvision import read_brainvision
-from bci_server.recordings.brainvision_files import COMPANIONS, header_of
-from bci_server.recordings.edf import read_edf
+from bci_server.recordings.bids import is_bids_recording, is_sidecar, read_bids
 from bci_server.recordings.fif import read_fif
 from bci_server.recordings.fif_tags import continuations
-from bci_server.recordings.gdf import read_gdf
-from bci_server.recordings.muse import read_muse
-from bci_server.recordings.openbci import is_openbci, read_openbci
-from bci_server.recordings.tables import open_table
+from bci_server.recordings.formats import KNOWN, is_accessory, main_file, reader_for
 from bci_server.recordings.xdf import read_xdf
 
 
-def _read_table(path: Path) -> Recording:
-    table = open_table(path)
-    return read_openbci(table) if is_openbci(table) else read_muse(table)
-
-
-_READERS: dict[str, Callable[[Path], Recording]] = {
-    ".vhdr": read_brainvision,
-    ".edf": read_edf,
-    ".bdf": read_edf,
-    ".fif": read_fif,
-    ".fif.gz": read_fif,
-    ".xdf": read_xdf,
-    ".gdf": read_gdf,
-    ".txt": _read_table,
-    ".csv": _read_table,
-    ".tsv": _read_table,
-}
-
-
 def read_recording(
-    path: str | os.PathLike[str], *, montage: str | None = None, reference: Reference | None = None
+    path: str | os.PathLike[str],
+    *,
+    montage: str | None = None,
+    reference: Reference | None = None,
+    channel_names: str | Sequence[str] | None = None,
+    sample_rate: float | None = None,
+    unit: str | None = None,
+    trigger_channel: str | None = None,
+    markers: str | None = None,
+    marker_channel: str | None = None,
 ) -> Recording:
-    """A recording in float32 microvolts. `montage` names the cap, and `reference` is noted for the pipeline."""
+    """A recording in float32 microvolts. `montage` names the cap, and `reference` is noted for the pipeline.
+
+    The other arguments overrule what the file states: see `bci_server.conventions.overrides`.
+    """
     path = Path(path)
+    overrides = Overrides(parse_names(channel_names), sample_rate, unit, trigger_channel, marker_channel, markers)
     try:
         _require_content(path)
-        if path.suffix.lower() in COMPANIONS:
-            path = _header_among(path, sorted(path.parent.iterdir()))
+        beside = path.parent
+        path = main_file(path, lambda: sorted(beside.iterdir()))
         with np.errstate(all="ignore"):  # NaN and overflow in a file are data, which the pipeline calls unusable
-            recording = _reader(path)(path)
-    except Unreadable as error:
+            recording = _read(path, overrides)
+    except (Unreadable, StreamError) as error:
         raise RecordingError(f"Cannot read '{path.name}': {error}") from None
     except OSError as error:
         raise RecordingError(
@@ -63,46 +54,57 @@ def read_recording(
         raise RecordingError(f"'{path.name}' does not fit in memory. Split it into shorter recordings.") from None
     info = recording.info
     channels = info.channels if montage is None else apply_montage(info.channels, montage)
-    return replace(recording, info=replace(info, channels=channels, reference=reference or info.reference))
+    bad = tuple(new.name for new, old in zip(channels, info.names, strict=True) if old in recording.bad_channels)
+    info = replace(info, channels=channels, reference=reference or info.reference)
+    return replace(recording, info=info, bad_channels=bad)
 
 
 def main_files(paths: Sequence[Path]) -> list[Path]:
-    """Of files that came together, those to pass to `read_recording`: the others are parts of these."""
-    parts = set()
-    for path in paths:
-        if path.suffix.lower() in COMPANIONS:
-            _header_among(path, paths)
-            parts.add(path)
-        elif _reader(path) is read_fif:
-            parts.update(continuations(path))
-    return [path for path in paths if path not in parts]
+    """Of files that came together, those to pass to `read_recording`: the others are parts of these, or clutter."""
+    paths = [path for path in paths if not is_clutter(path.name)]
+    mains = [path for path in paths if not is_accessory(path, paths) and main_file(path, lambda: paths) == path]
+    later_parts = {part for path in mains if reader_for(path) is read_fif for part in continuations(path)}
+    return [path for path in mains if path not in later_parts]
+
+
+def _read(path: Path, overrides: Overrides) -> Recording:
+    if is_sidecar(path) and path.name.lower().startswith("sub-"):
+        raise Unreadable(
+            "it describes a BIDS recording. Give the file whose name ends in _eeg, and keep this beside it."
+        )
+    reader, is_bids = reader_for(path), is_bids_recording(path)
+    recording = read_bids(path, overrides, reader) if is_bids else reader(path, overrides)
+    if reader is read_xdf:
+        return recording
+    if overrides.markers or (overrides.marker_channel and not is_bids):
+        note = (
+            f"'{path.name}' has no marker streams, so the settings 'markers' and 'marker_channel' do not apply to it."
+        )
+        recording = replace(recording, warnings=(*recording.warnings, note))
+    return _at_rate(recording, overrides.sample_rate or recording.info.sample_rate)
+
+
+def _at_rate(recording: Recording, rate: float) -> Recording:
+    """Where a file's times come from the rate that it states, they change with it."""
+    stretch = recording.info.sample_rate / rate
+    if stretch == 1:
+        return recording
+    return replace(
+        recording,
+        info=replace(recording.info, sample_rate=rate),
+        times=recording.times * stretch,
+        markers=tuple(replace(marker, time=marker.time * stretch) for marker in recording.markers),
+        bad_spans=tuple((start * stretch, end * stretch) for start, end in recording.bad_spans),
+    )
 
 
 def _require_content(path: Path) -> None:
     if "\0" in str(path) or not path.exists():
         raise RecordingError(f"There is no file '{path}'. Check the path and its spelling.")
+    if path.is_dir() and path.suffix.lower() == ".mff":
+        return
     if not path.is_file():
         kind = "a folder" if path.is_dir() else "not an ordinary file"
-        raise RecordingError(f"'{path}' is {kind}. Name a recording's file: {listing(_READERS, most=20)}.")
+        raise RecordingError(f"'{path}' is {kind}. Name a recording's file: {KNOWN}.")
     if not path.stat().st_size:
         raise RecordingError(f"'{path.name}' is empty. Copy or export the recording again.")
-
-
-def _reader(path: Path) -> Callable[[Path], Recording]:
-    for ending, reader in _READERS.items():
-        if path.name.lower().endswith(ending):
-            return reader
-    raise RecordingError(
-        f"'{path.name}' is not a kind of recording that can be read. Known: {listing(_READERS, most=20)}. "
-        "Export it in one of these formats."
-    )
-
-
-def _header_among(companion: Path, paths: Sequence[Path]) -> Path:
-    header = header_of(companion, paths)
-    if header is None:
-        raise RecordingError(
-            f"'{companion.name}' is one part of a BrainVision recording, and its header '{companion.stem}.vhdr' "
-            "is missing. Keep the .vhdr, .vmrk and .eeg files together."
-        )
-    return header

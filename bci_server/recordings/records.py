@@ -3,18 +3,20 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bci_server.conventions.layout import Column
+from bci_server.conventions.names import is_trigger
+from bci_server.conventions.overrides import Overrides
 from bci_server.core import limits
 from bci_server.core.arrays import FloatArray
-from bci_server.core.channels import is_trigger
 from bci_server.core.errors import listing
 from bci_server.recordings.assembly import (
     BLOCK_BYTES,
-    Column,
     ColumnSplitter,
     Unreadable,
     checked_rate,
@@ -93,9 +95,9 @@ class Records:
             self.warnings.append(cut_short(self.count * self.per_record, self.rate))
         self.surplus = held - self.count  # whole records' worth of bytes after the stated ones
 
-    def read(self) -> ColumnSplitter:
+    def read(self, path: Path, overrides: Overrides) -> ColumnSplitter:
         columns = [Column(signal.label, signal.unit) for signal, _ in self._numeric]
-        splitter = ColumnSplitter(columns, self.count * self.per_record)
+        splitter = ColumnSplitter.of(path, columns, self.count * self.per_record, overrides)
         for stored in self._blocks():
             block = np.empty((len(columns), len(stored), self.per_record))
             for row, (signal, place) in zip(block, self._numeric, strict=True):

@@ -3,17 +3,21 @@
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from bci_server.conventions.description import OWN_ELEMENT, read_layout
+from bci_server.conventions.echoes import Route
+from bci_server.conventions.layout import Column, Layout, arrange
+from bci_server.conventions.marker_streams import is_marker_type, is_output, superseded_triggers
+from bci_server.conventions.overrides import Overrides
+from bci_server.conventions.rates import gauge_recording
+from bci_server.conventions.smoothing import smooth
 from bci_server.core.arrays import FloatArray, IntArray
-from bci_server.core.channels import is_trigger, microvolts_per
 from bci_server.core.errors import listing
 from bci_server.core.markers import Marker
-from bci_server.core.signal import Recording
+from bci_server.core.signal import Recording, SignalInfo
 from bci_server.recordings.assembly import (
-    Column,
     ColumnSplitter,
     Unreadable,
     assemble,
@@ -21,45 +25,48 @@ from bci_server.recordings.assembly import (
     checked_rate,
     cut_short,
     damaged,
-    number,
 )
-from bci_server.recordings.timing import Timeline, smooth
+from bci_server.recordings.timeline import Timeline, require_sound
 from bci_server.recordings.xdf_clocks import filled, synchronised
-from bci_server.recordings.xdf_format import LOGS, described
+from bci_server.recordings.xdf_format import decoder_starts, described
+from bci_server.recordings.xdf_markers import SignalClock, marker_streams, place_markers, read_markers
 from bci_server.recordings.xdf_streams import Index, Stream, index_file, numbers, texts
 
-_BIOSEMI_OWN_RATE = 2048
-_UNITS_BY_EXPONENT = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as MNE-LSL names them
-_LARGEST_STEP_IN_VOLTS = 5e-4
 
-
-def read_xdf(path: Path) -> Recording:
+def read_xdf(path: Path, overrides: Overrides) -> Recording:
     warnings: list[str] = []
     with path.open("rb") as file:
         index = index_file(file)
-        signal = _choose(index, warnings)
-        rate = checked_rate(signal.rate)
-        ours = described(signal.header, rate, checked_channel_count(signal.channel_count))
-        columns = [Column(name) for name in ours.names] if ours else _columns(signal)
-        splitter = ColumnSplitter(columns, signal.count, keep_all=ours is not None)
+        sources = marker_streams(file, index, overrides.markers)
+        signal = _choose(index, sources, warnings)
+        stated, count = checked_rate(signal.rate), checked_channel_count(signal.channel_count)
+        # Our outlets have the element too, but only our files have `signal` in it.
+        ours = None
+        if signal.header.find(f"desc/{OWN_ELEMENT}/unreferenced") is None:
+            ours = described(signal.header, stated, count)
+        layout = _own_layout(ours, overrides) if ours else read_layout(signal.header, count, stated, overrides)
+        splitter = ColumnSplitter(layout, signal.count)
         stamps, starts, firsts = _read_signal(file, signal, splitter)
-        sources = [stream for stream in index.streams.values() if stream is not signal and _holds_markers(stream)]
-        stamped = [marker for stream in sources for marker in _read_markers(file, stream)]
+        sources = [each for each in sources if each is not signal and (not ours or each.kind == "markers")]
+        stamped = [read_markers(file, each, signal.name, overrides, warnings, bool(ours)) for each in sources]
+        logs = [each for each in index.streams.values() if ours and each.kind == "decoder" and not each.dtype]
+        entries = [entry for log in logs for _, _, rows in texts(file, log) for entry in rows[:, :1].ravel()]
 
+    rate = layout.info.sample_rate
     if ours:
         gaps = firsts[np.searchsorted(starts, index.boundaries)].tolist()
     else:
-        stamps, gaps = smooth(synchronised(filled(stamps, rate), signal, starts, firsts), rate)
-        if not any(column.unit for column in columns) and _looks_like_volts(splitter):
-            splitter.samples[:] *= 1e6
-            warnings.append("The stream states no unit, and its values are so small that they are taken for volts.")
+        stamps = filled(stamps, stated)
+        gauge = gauge_recording(stamps, rate, bool(overrides.sample_rate))
+        rate, warnings = gauge.rate, warnings + gauge.notes
+        stamps = synchronised(stamps * gauge.unit, signal, starts, firsts)
+        require_sound(stamps)
+        stamps, gaps = smooth(stamps, rate, earliest=True)
     timeline = Timeline(stamps, rate, gaps)
-    markers = [
-        Marker(timeline.place(stamp, firsts[np.searchsorted(starts, start)]), text) for start, stamp, text in stamped
-    ]
-    # BrainAmp's trigger channel repeats its marker stream, and can lose triggers.
-    if not (_is_brainamp(signal) and any(map(_is_brainamp, sources))):
-        markers += splitter.markers(timeline.times)
+    clock = SignalClock(signal, stamps, timeline, starts, firsts, bool(ours))
+    heard: list[tuple[Route, Marker]] = []
+    for source, markers in zip(sources, stamped, strict=True):
+        heard += [(Route("stream", source.name), each) for each in place_markers(source, markers, clock, warnings)]
 
     if index.cut:
         warnings.append(cut_short(splitter.filled, rate))
@@ -67,27 +74,40 @@ def read_xdf(path: Path) -> Recording:
         warnings.append("The recording was not closed, and may be truncated. Everything in it was read.")
     if index.skipped or (not index.cut and splitter.filled < signal.count):
         warnings.append("Parts of the file are damaged, and were skipped.")
-    from_biosemi = signal.name.lower().startswith("biosemi") or columns[0].name == "Trig1"
-    if not ours and columns[0].name == "Trig1" and rate < _BIOSEMI_OWN_RATE:
-        warnings.append(f"BioSemi's connector corrupts Trig1 when it resamples to {rate:g} Hz. Check the markers.")
+    superseded = superseded_triggers(layout, [each.name for each in sources])
+    triggers = [each for each in splitter.markers(timeline.times) if each[0].name not in superseded]
     recording = assemble(
         path,
         rate,
-        splitter.channels,
-        splitter.samples,
+        splitter,
         timeline.times,
-        markers,
+        heard=triggers + heard * (not ours),
         gaps=timeline.gaps,
         warnings=warnings,
-        unreferenced=from_biosemi,
+        unreferenced=layout.info.unreferenced,
     )
-    return replace(recording, info=replace(ours, name=path.name)) if ours else recording
+    if not ours:
+        return recording
+    # The rules were applied as the signal came, so the markers are given back as they were written.
+    written = sorted([*recording.markers, *(marker for _, marker in heard)], key=lambda marker: marker.time)
+    return replace(recording, markers=tuple(written), decoder_starts=decoder_starts(entries, splitter.filled))
 
 
-def _choose(index: Index, warnings: list[str]) -> Stream:
+def _own_layout(info: SignalInfo, overrides: Overrides) -> Layout:
+    columns = [Column(each.name, "uV", each.type, alias=each.alias) for each in info.channels]
+    layout = arrange(info.name, info.sample_rate, columns, overrides, is_ours=True)
+    is_renamed = overrides.channel_names or overrides.trigger_channel
+    channels = layout.info.channels if is_renamed else info.channels
+    described = replace(info, sample_rate=layout.info.sample_rate, channels=channels)
+    return replace(layout, info=described, notes=layout.notes if is_renamed else [])
+
+
+def _choose(index: Index, marker_sources: list[Stream], warnings: list[str]) -> Stream:
     """The EEG stream with the most values; failing that, any stream with a sample rate."""
     streams = list(index.streams.values())
     signals = [each for each in streams if each.dtype and each.rate > 0 and each.channel_count and each.count]
+    signals = [each for each in signals if not (is_marker_type(each.kind) or is_output(each.kind, ""))]
+    signals = [each for each in signals if not any(each is other for other in marker_sources)] or signals
     if not signals:
         if index.cut or not streams:
             raise damaged("it is truncated before its first complete samples")
@@ -105,46 +125,6 @@ def _choose(index: Index, warnings: list[str]) -> Stream:
     return chosen
 
 
-def _looks_like_volts(splitter: ColumnSplitter) -> bool:
-    values = splitter.samples[:4096, [channel.type == "eeg" for channel in splitter.channels]]
-    steps = np.abs(np.diff(values, axis=0))
-    steps = steps[steps > 0]
-    return bool(len(steps) and np.median(steps) < _LARGEST_STEP_IN_VOLTS and np.nanmedian(np.abs(values)) < 1)
-
-
-def _is_brainamp(stream: Stream) -> bool:
-    return stream.name.startswith("BrainAmpSeries")
-
-
-def _holds_markers(stream: Stream) -> bool:
-    coded = stream.rate == 0 and ("marker" in stream.kind or stream.kind in ("event", "events", "trigger", "triggers"))
-    is_log = stream.kind in map(str.lower, LOGS)
-    return bool(stream.count and stream.channel_count) and (stream.dtype is None or coded) and not is_log
-
-
-def _columns(stream: Stream) -> list[Column]:
-    entries = stream.header.findall("desc/channels/channel")[: stream.channel_count]
-    entries += [Element("channel")] * (stream.channel_count - len(entries))
-    columns = []
-    for entry in entries:
-        label = (entry.findtext("label") or entry.findtext("name") or "").strip()
-        # Float samples are scaled already, whatever factor the header states.
-        factor = _scaling_factor(entry, stream.header) if "i" in (stream.dtype or "") else ""
-        gain = 1.0 if is_trigger(label) else number(factor or "1", f"the scaling factor of {label!r}") or 1.0
-        unit = entry.findtext("unit", "").strip()
-        unit = unit if microvolts_per(unit) else _UNITS_BY_EXPONENT.get(unit, "")
-        columns.append(Column(label, unit, entry.findtext("type", ""), gain))
-    return columns
-
-
-def _scaling_factor(channel: Element, header: Element) -> str:
-    """The channel's own, or else the one for the whole stream."""
-    for owner, place in ((channel, "."), (header, "desc"), (header, "desc/*"), (header, "desc/*/settings")):
-        if factor := owner.findtext(f"{place}/scaling_factor") or owner.findtext(f"{place}/scalingfactor"):
-            return factor
-    return ""
-
-
 def _read_signal(file: BinaryIO, stream: Stream, splitter: ColumnSplitter) -> tuple[FloatArray, IntArray, IntArray]:
     """Fills the splitter. Gives the stamps, each chunk's place in the file, and its first sample (then the count)."""
     stamps = np.empty(stream.count)
@@ -155,11 +135,3 @@ def _read_signal(file: BinaryIO, stream: Stream, splitter: ColumnSplitter) -> tu
         starts.append(start)
         firsts.append(splitter.filled)
     return stamps[: splitter.filled], np.array(starts), np.array(firsts)
-
-
-def _read_markers(file: BinaryIO, stream: Stream) -> list[tuple[int, float, str]]:
-    found = list(texts(file, stream))
-    starts = np.array([start for start, _, _ in found])
-    stamps = filled(np.array([stamp for _, stamp, _ in found]), stream.rate)
-    stamps = synchronised(stamps, stream, starts, np.arange(len(found)))
-    return [(start, float(stamp), text) for (start, _, text), stamp in zip(found, stamps, strict=True)]

@@ -9,6 +9,7 @@ from bci_server.recordings.assembly import damaged
 from bci_server.recordings.xdf_streams import Stream
 
 _MOST_RESETS = 1000
+_OTHER_EPOCH_SECONDS = 1e8
 _JUMP_SECONDS = 1.0  # a clock offset that changes by more tells of a reset
 _MEASURED_EVERY = 10.0  # seconds; LabRecorder measures the offset twice as often
 
@@ -28,6 +29,8 @@ def synchronised(stamps: FloatArray, stream: Stream, starts: IntArray, firsts: I
     if not stream.offsets or not len(stamps):
         return stamps
     measured = np.array(stream.offsets)
+    if np.abs(measured[:, 1] - stamps[0]).min() > _OTHER_EPOCH_SECONDS:
+        return stamps  # they are not on the clock that was measured
     resets = (np.diff(measured[:, 1]) < 0) | (np.abs(np.diff(measured[:, 2])) > _JUMP_SECONDS)
     if resets.sum() > _MOST_RESETS:
         raise damaged(f"the clock of stream {stream.name!r} is reset more than {_MOST_RESETS} times")

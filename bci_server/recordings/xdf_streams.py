@@ -1,20 +1,23 @@
 """XDF's chunks: an index of a file's streams, and the samples of one stream, chunk by chunk.
 
-pyxdf loads every stream whole, a sample at a time, and drops a chunk that is cut short, so it is not used here.
+pyxdf is not used here for three reasons. It allocates as many samples as a chunk claims before it reads any. It reads
+them one at a time in Python. And of a chunk that is cut short it gives nothing, or a last sample with made-up values.
 """
 
 import math
 import os
-import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, NamedTuple
-from xml.etree.ElementTree import Element, ParseError, fromstring
+from xml.etree.ElementTree import Element
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bci_server.conventions.description import parse_description
+from bci_server.conventions.marker_streams import marker_text
 from bci_server.core import limits
 from bci_server.core.arrays import FloatArray
 from bci_server.recordings import xdf_format as xdf
@@ -23,7 +26,6 @@ from bci_server.recordings.records import field_text
 from bci_server.recordings.xdf_format import Tag
 
 _FORMATS = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
-_CONTROL_CHARACTER = re.compile(r"[\0-\x1f]|&#0*(?:[12]?\d|3[01]);")  # liblsl lets them through; XML does not
 _HEADER_BYTES = 8 * limits.MIB
 _LONGEST_OPENING = 24  # a chunk's length, tag, stream and number of samples
 
@@ -137,13 +139,7 @@ def _next_boundary(file: BinaryIO, position: int) -> int:
 
 
 def _stream(content: bytes) -> Stream:
-    text = field_text(content)
-    if "<!DOCTYPE" in text:  # its entities could expand without bound
-        raise damaged("a stream's header declares a document type, which XDF does not use")
-    try:
-        header = fromstring(_CONTROL_CHARACTER.sub(" ", text))
-    except ParseError as error:
-        raise damaged(f"a stream's header is not valid XML ({error})") from None
+    header = parse_description(field_text(content))
     name = header.findtext("name", "")[: limits.NAME_LENGTH]
     stored = header.findtext("channel_format", "").strip().lower()
     count = int(number(header.findtext("channel_count", ""), f"the channel count of {name!r}"))
@@ -176,17 +172,13 @@ def numbers(file: BinaryIO, stream: Stream) -> Iterator[tuple[int, FloatArray, N
         yield start, np.array(stamps), np.frombuffer(b"".join(parts), dtype).reshape(-1, stream.channel_count)
 
 
-def texts(file: BinaryIO, stream: Stream) -> Iterator[tuple[int, float, str]]:
-    """For each sample of a marker stream: its chunk's place in the file, its timestamp or NaN, and its first value."""
-    if stream.dtype:
-        for start, stamps, values in numbers(file, stream):
-            for stamp, value in zip(stamps, values[:, 0], strict=True):
-                yield start, float(stamp), str(value).removesuffix(".0")
-        return
+def texts(file: BinaryIO, stream: Stream) -> Iterator[tuple[int, FloatArray, NDArray[Any]]]:
+    """As `numbers`, for a stream of text."""
     for start, size, count in stream.extents:
         file.seek(start)
         content, position = file.read(size), 0
-        try:
+        stamps, rows = [], []
+        with suppress(ValueError, IndexError, struct.error):  # the chunk is cut short
             for _ in range(count):
                 stamp = struct.unpack_from("<d", content, position + 1)[0] if content[position] else math.nan
                 position += 9 if content[position] else 1
@@ -194,15 +186,8 @@ def texts(file: BinaryIO, stream: Stream) -> Iterator[tuple[int, float, str]]:
                 for _ in range(stream.channel_count):
                     length, first = _varying(content, position)
                     position = first + length
-                    cells.append(content[first:position])
+                    cells.append(marker_text(content[first:position]))
                 if position <= size:
-                    yield start, stamp, _decoded(cells[0])
-        except (ValueError, IndexError, struct.error):
-            continue  # the chunk is cut short
-
-
-def _decoded(content: bytes) -> str:
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        return field_text(content)
+                    stamps.append(stamp)
+                    rows.append(cells)
+        yield start, np.array(stamps), np.array(rows, object).reshape(len(rows), stream.channel_count)

@@ -8,10 +8,10 @@ import numpy as np
 
 from bci_server.acquisition.lsl import clock
 from bci_server.acquisition.outlets import Fields, MarkerOutlet, SignalOutlet
+from bci_server.conventions.triggers import CODE_MASK
 from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import OptionError
 from bci_server.core.paradigm import Paradigm, TaskClass
-from bci_server.core.triggers import CODE_MASK
 from bci_server.simulation.cues import SIMULATED
 from bci_server.simulation.hardware import Hardware
 from bci_server.simulation.person import Person, shuffled_classes

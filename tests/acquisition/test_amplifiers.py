@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bci_server.acquisition.layout import read_layout
+from bci_server.conventions.description import parse_description, read_layout
 from bci_server.core.errors import ChannelMismatch, LimitExceeded, OptionError, StreamError
 from bci_server.core.markers import marker_key
 
@@ -14,17 +14,16 @@ BIOSEMI = [
 ]
 
 
-def layout(channels, name="EEG", form="float32", extra="", rate=500, **options):
+def layout(channels, name="EEG", form="float32", extra="", rate=500, count=None):
     entries = "".join(
         "<channel>" + "".join(f"<{key}>{value}</{key}>" for key, value in fields.items()) + "</channel>"
         for fields in ({"label": each} if isinstance(each, str) else each for each in channels)
     )
-    return read_layout(
-        f"<info><name>{name}</name><channel_count>{options.pop('count', len(channels))}</channel_count>"
-        f"<nominal_srate>{rate}</nominal_srate><channel_format>{form}</channel_format>"
-        f"<desc><channels>{entries}</channels>{extra}</desc></info>",
-        **options,
+    description = parse_description(
+        f"<info><name>{name}</name><channel_format>{form}</channel_format>"
+        f"<desc><channels>{entries}</channels>{extra}</desc></info>"
     )
+    return read_layout(description, count or len(channels), rate)
 
 
 def test_biosemi_gives_its_cap_its_triggers_and_its_battery(name, connector, connect):

@@ -16,8 +16,7 @@ def test_an_unknown_name_says_how_to_look_further(name, connector, connect):
     with pytest.raises(NotFound, match=r"In reach: .* this machine only.*--lsl-peer HOST or --lsl-scope lan"):
         find_stream(name, wait=0)
     connector(name)
-    with pytest.raises(NotFound, match="No LSL stream is named 'no-such-cues'"):
-        connect(name, timeout=0.5, markers="no-such-cues")
+    assert connect(name, markers="no-such-cues").noted("No LSL stream is named 'no-such-cues' yet")
 
 
 def test_two_streams_of_one_name_are_not_guessed_between(name, connector):

@@ -114,7 +114,7 @@ def test_numeric_and_undecodable_markers_become_text(name, connector, marker_con
         outlet.mark(value, clock())
     of_numbers.take(markers=2)
     of_texts.take(markers=1)
-    assert (of_numbers.texts, of_texts.texts) == (["3", "2.5"], ["caf\ufffd"])
+    assert (of_numbers.texts, of_texts.texts) == (["3", "2.5"], ["café"])
 
 
 @pytest.mark.parametrize("source_id", [None, ""])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_server.acquisition.timebase import Timebase
-from bci_server.acquisition.timefit import TimeFit
+from bci_server.conventions.timefit import TimeFit
 from bci_server.core.signal import Chunk
 
 START = 5000.0

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from bci_server.core.channels import Channel, locate, microvolts_per, type_by_name
+from bci_server.conventions.names import type_by_name
+from bci_server.conventions.units import microvolts_per
+from bci_server.core.channels import Channel, locate
 from bci_server.core.electrodes import apply_montage, flatten, positions
 from bci_server.core.errors import ChannelMismatch, OptionError
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bci_server.recordings.timing import smooth
+from bci_server.conventions.smoothing import smooth
 
 RATE = 256
 

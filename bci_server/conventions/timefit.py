@@ -10,13 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from bci_server.acquisition.envelope import Envelope
+from bci_server.conventions.envelope import Envelope
 from bci_server.core.arrays import FloatArray
 from bci_server.core.signal import Chunk
 
 HOLD_SECONDS = 0.35
+EXACT_SECONDS = 2e-6
 
-_EXACT_SECONDS = 2e-6
 _PROOF_SECONDS = 1.05  # regular for longer than any one chunk...
 _SHORT_PROOF_SECONDS, _SHORT_PROOF_PULLS = 0.25, 8  # ...or over many short ones
 _MOST_RUNS = 64
@@ -52,7 +52,7 @@ class TimeFit:
     def feed(self, samples: FloatArray, stamps: FloatArray) -> list[Chunk]:
         """The samples whose time is now known, split at gaps."""
         first, last = float(stamps[0]), float(stamps[-1])
-        if abs(last - first - (len(stamps) - 1) * self._spacing) < _EXACT_SECONDS:
+        if abs(last - first - (len(stamps) - 1) * self._spacing) < EXACT_SECONDS:
             self._take(samples, first, last, True)
         else:
             stamps = self._without_holes(stamps)
@@ -74,7 +74,7 @@ class TimeFit:
         """The stretches between steps in the stamps, and whether they are evenly spaced inside."""
         steps = np.diff(stamps)
         usual = float(np.sort(steps)[len(steps) // 2]) if len(steps) else self._spacing
-        breaks = np.flatnonzero(np.abs(steps - usual) > _EXACT_SECONDS)
+        breaks = np.flatnonzero(np.abs(steps - usual) > EXACT_SECONDS)
         even = usual > self._nominal / 100 and len(breaks) <= min(_MOST_RUNS, len(steps) // 3)
         if even and len(steps) > 1:
             self._spacing = float((steps.sum() - steps[breaks].sum()) / (len(steps) - len(breaks)))
@@ -95,16 +95,16 @@ class TimeFit:
             self._restart(follows_gap=False)
             self._exact, self._streak = even, even * count * self._spacing
             self._proven = self._streak > _PROOF_SECONDS
-        elif even and abs(step) < _EXACT_SECONDS and self._lengthen_streak(count):
+        elif even and abs(step) < EXACT_SECONDS and self._lengthen_streak(count):
             self._release(last)
         elif self._proven and abs(step) > self._spacing / 2:
             lost = step / self._spacing
             self._restart()
             # Whole samples were lost by a sender that counts them. After any other step it must prove itself anew.
-            self._proven = even and abs(lost - round(lost)) * self._spacing < _EXACT_SECONDS
+            self._proven = even and abs(lost - round(lost)) * self._spacing < EXACT_SECONDS
             self._exact, self._streak, self._streak_pulls = even, even * count * self._spacing, 0
         else:
-            if not even or abs(step) >= _EXACT_SECONDS:
+            if not even or abs(step) >= EXACT_SECONDS:
                 self._leave_exact(count, first - step - self._spacing)
             self._judge(count, last)
 

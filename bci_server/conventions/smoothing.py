@@ -1,25 +1,15 @@
-"""From the timestamps in a file to times that rise, with the gaps between them."""
+"""From a whole recording's timestamps to times without jitter, and the gaps. Unlike `timefit`, it can look ahead."""
 
 from bisect import bisect, insort
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
 
+from bci_server.conventions.timefit import EXACT_SECONDS
 from bci_server.core.arrays import FloatArray
-from bci_server.recordings.assembly import damaged
 
-_LATEST_STAMP = 1e11  # seconds; float64 still resolves a sample there
-_MARKER_SLACK = 2.0  # seconds by which a marker may lie outside the samples that it came with
-_NEARBY_RUNS = 32
 _MANY_JUMPS = 1000
-
-
-def require_sound(stamps: FloatArray) -> None:
-    if not len(stamps):
-        raise damaged("it ends before its first complete samples")
-    if not (np.abs(stamps) < _LATEST_STAMP).all():
-        raise damaged("some of its timestamps are not times")
 
 
 def sample_period(stamps: FloatArray, lag: int) -> float:
@@ -28,9 +18,13 @@ def sample_period(stamps: FloatArray, lag: int) -> float:
     return float(np.median(stamps[lag:] - stamps[:-lag])) / lag if len(stamps) > 1 else 0.0
 
 
-def smooth(stamps: FloatArray, rate: float, known_gaps: Iterable[int] = ()) -> tuple[FloatArray, list[int]]:
-    """Stamps without their jitter, and the gaps. Each stretch between gaps is fitted alone, and rises."""
-    require_sound(stamps)
+def smooth(
+    stamps: FloatArray, rate: float, known_gaps: Iterable[int] = (), *, earliest: bool = False
+) -> tuple[FloatArray, list[int]]:
+    """Stamps without their jitter, and the gaps. Each stretch between gaps is fitted alone, and rises.
+
+    The fit runs through the middle of the stamps, or with `earliest` beneath them, as that of a live stream does.
+    """
     window = int(np.clip(rate, 8, 4096))
     period = sample_period(stamps, window)
     if period < 0.01 / rate:
@@ -42,10 +36,17 @@ def smooth(stamps: FloatArray, rate: float, known_gaps: Iterable[int] = ()) -> t
         jitter = min(jitter, 4 * float(np.quantile(np.abs(np.diff(delays, prepend=0.0)), 0.9)))
     edges = _gap_edges(delays, period, jitter, window, known_gaps)
     for first, last in pairwise(edges):
-        delays[first:last] = _trend(delays[first:last], window, max(period, jitter) / 2, period)
+        trend = _trend(delays[first:last], window, max(period, jitter) / 2, period)
+        delays[first:last] = trend + (_floor(delays[first:last] - trend, window) if earliest else 0.0)
     if abs(delays[0]) < 0.4 * period:
         delays[0] = 0.0  # times then count from the first stamp itself, as in other programs
     return delays + np.arange(len(stamps)) * period + stamps[0], edges[1:-1]
+
+
+def _floor(lateness: FloatArray, window: int) -> float:
+    """The usual least value in a window."""
+    count = max(len(lateness) // window, 1)
+    return float(np.median(lateness[: count * window].reshape(count, -1).min(axis=1)))
 
 
 def _gap_edges(delays: FloatArray, period: float, jitter: float, window: int, known: Iterable[int]) -> list[int]:
@@ -53,7 +54,9 @@ def _gap_edges(delays: FloatArray, period: float, jitter: float, window: int, kn
     edges = sorted({0, len(delays), *(gap for gap in known if 0 < gap < len(delays))})
     least = max(0.6 * period, jitter, min(6 * jitter, 3 * period))  # only exact stamps show a single lost sample
     jumps = np.diff(delays)
-    found = np.flatnonzero((jumps > least) | (jumps < -max(0.1, 2 * least))) + 1
+    found = (
+        np.flatnonzero((jumps > least) | (jumps < (-least if jitter < EXACT_SECONDS else -max(0.05, 2 * least)))) + 1
+    )
     if len(found) > _MANY_JUMPS:  # bursts: weed them out all at once
         from scipy.ndimage import minimum_filter1d
 
@@ -95,35 +98,3 @@ def _trend(delays: FloatArray, window: int, tolerance: float, period: float) -> 
     if slopes.min() < -0.9 * period:  # times must rise, whatever the stamps do
         return np.full(len(delays), np.median(delays))
     return np.interp(np.arange(len(delays)), knots, heights)
-
-
-class Timeline:
-    """Times from the first sample on. Where the clock jumps back, what follows is moved to just after what came."""
-
-    def __init__(self, stamps: FloatArray, rate: float, gaps: Sequence[int]) -> None:
-        require_sound(stamps)
-        self._stamps, self._rate = stamps, rate
-        self.times = stamps - stamps[0]
-        steps = np.diff(self.times)
-        back = np.flatnonzero(steps <= 0) + 1
-        self._firsts, self._lasts = np.r_[0, back], np.r_[back, len(stamps)] - 1
-        self._shifts = np.cumsum(np.r_[0.0, 1 / rate - steps[back - 1]])
-        if len(back):
-            self.times += np.repeat(self._shifts, self._lasts - self._firsts + 1)
-            if not (np.diff(self.times) > 0).all():
-                raise damaged("its timestamps jump about too wildly to be put in order")
-        self.gaps = [*gaps, *back.tolist()]
-
-    def place(self, stamp: float, arrival: int) -> float:
-        """The time of a marker that was stored after `arrival` samples."""
-        run = 0
-        if len(self._shifts) > 1:
-            # Several runs of the clock may hold this stamp: take the one that was at it when the marker came.
-            here = int(np.searchsorted(self._firsts, arrival))
-            nearby = slice(max(0, here - _NEARBY_RUNS), here + _NEARBY_RUNS)
-            firsts, lasts = self._firsts[nearby], self._lasts[nearby]
-            outside = np.maximum(self._stamps[firsts] - stamp, stamp - self._stamps[lasts]).clip(0)
-            closest = np.clip(arrival, firsts, lasts)
-            distance = np.abs(self._stamps[closest] - stamp) + np.abs(closest - arrival) / self._rate
-            run = nearby.start + int(np.lexsort((distance, outside > 0, outside.clip(_MARKER_SLACK)))[0])
-        return float(stamp - self._stamps[0] + self._shifts[run])
