@@ -12,7 +12,7 @@ import numpy as np
 from bci_server.acquisition.discovery import Sighting
 from bci_server.acquisition.lsl import buffer_seconds, clock, library
 from bci_server.conventions.description import channel_labels, parse_description, read_layout, with_cap
-from bci_server.conventions.marker_streams import PAUSE_SECONDS, MarkerReader, marker_text, reports_rest
+from bci_server.conventions.marker_streams import PAUSE_SECONDS, MarkerReader, marker_text
 from bci_server.conventions.overrides import Overrides
 from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import StreamError
@@ -120,15 +120,15 @@ class SignalInlet(Inlet):
 
 
 class MarkerInlet(Inlet):
-    def __init__(self, sighting: Sighting, timeout: float, signal_name: str, channel: str | None) -> None:
+    def __init__(self, sighting: Sighting, timeout: float, channel: str | None) -> None:
         self.name, self.pulled_at = sighting.summary.name, 0.0
-        self._signal_name, self._channel = signal_name, channel
+        self._channel = channel
         super().__init__(sighting, timeout)
 
     def _prepare(self, description: Element) -> None:
         summary = self.sighting.summary
-        labels, rests = channel_labels(description, summary.channels), reports_rest(self.name, self._signal_name)
-        self.reader = MarkerReader(self.name, labels, summary.sample_rate, self._channel, rests)
+        labels = channel_labels(description, summary.channels)
+        self.reader = MarkerReader(self.name, labels, summary.sample_rate, self._channel)
 
     def pull(self) -> list[Marker]:
         """The markers that have come, with their sender's stamps. `pulled_at` is when they came."""

@@ -9,7 +9,7 @@ from bci_server.acquisition.marker_clock import MarkerClock, Present
 from bci_server.acquisition.timebase import Timebase
 from bci_server.conventions.echoes import Echoes, Route
 from bci_server.conventions.layout import Layout
-from bci_server.conventions.marker_streams import superseded_triggers
+from bci_server.conventions.marker_streams import is_return_to_rest, superseded_triggers
 from bci_server.conventions.rates import RateGauge
 from bci_server.conventions.timefit import TimeFit
 from bci_server.conventions.unpacker import Unpacker
@@ -81,6 +81,8 @@ class Reception:
 
     def hear(self, route: Route, marker: Marker, correction: float, now: float, is_local: bool = True) -> None:
         """A marker with its sender's stamp."""
+        if is_return_to_rest(marker.text, route.name, self._layout):
+            return
         if self._by_arrival and route.kind != "client":
             marker, correction = Marker(now, marker.text), 0.0
         clock = self._clocks.setdefault(route, MarkerClock(str(route)))

@@ -162,7 +162,7 @@ class Source:
         return SignalInlet(sighting, timeout, settings.overrides(), settings.montage, settings.reference)
 
     def _open_markers(self, sighting: Sighting, timeout: float) -> MarkerInlet:
-        return MarkerInlet(sighting, timeout, self.settings.stream, self.settings.marker_channel)
+        return MarkerInlet(sighting, timeout, self.settings.marker_channel)
 
     def _use_signal(self, inlet: SignalInlet) -> None:
         summary = inlet.sighting.summary

@@ -6,6 +6,7 @@ from statistics import fmean
 
 from bci_server.calibration.recipe import make_recipe
 from bci_server.calibration.training import train
+from bci_server.calibration.twins import refuse_twins
 from bci_server.core.errors import BciError, CalibrationError
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, silent
@@ -48,6 +49,7 @@ def compare(
     decoders = list(
         dict.fromkeys(decoders or _USUAL_DECODERS["phase-locked" if paradigm.phase_locked else paradigm.kind])
     )
+    refuse_twins([recording for recordings in people.values() for recording in recordings], paradigm)
     cells = [(decoder, window) for decoder in decoders for window in windows]
     calls = [(recordings, paradigm, *cell) for cell in cells for recordings in people.values()]
     outcomes = iter(spread(_cross_validate, calls, progress, "training"))

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from math import ceil
 from statistics import fmean
 
+from bci_server.calibration.trials import MARKED_BAD
+from bci_server.calibration.twins import seen_in_training
 from bci_server.control.itr import bits_per_minute
 from bci_server.core.errors import OptionError
 from bci_server.core.events import Decision, Event, Mode, Prediction
@@ -60,13 +62,15 @@ class FileResult:
 @dataclass
 class Evaluation:
     """Accuracy is over labelled trials, where an unusable one counts as wrong. In continuous mode it is over the
-    predictions whose window lies within a trial's task span, or where none does, the one nearest the span's end."""
+    predictions whose window lies within a trial's task span, or where none does, the one nearest the span's end. A
+    trial that its recording marks as bad is not counted."""
 
     accuracy: float | None = None
     itr_bits_per_minute: float | None = None
     trials: list[TrialResult] = field(default_factory=list)
     predictions: list[PredictionResult] = field(default_factory=list)
     files: list[FileResult] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def run(
@@ -127,6 +131,8 @@ def evaluate(
         seen = pipeline.watch_looks() if looks else None
         events, ending = play(pipeline, recording, progress)
         result.files.append(ending)
+        if warning := seen_in_training(model.details.get("report", {}).get("fingerprint"), recording, paradigm):
+            result.warnings.append(warning)
         if mode == "continuous":
             name = recording.info.name
             predictions = [
@@ -141,7 +147,9 @@ def evaluate(
             if seen is not None:
                 trials = [replace(trial, looks=_looks(seen.get(trial.onset, []))) for trial in trials]
             result.trials += trials
-            hits += [trial.label == trial.truth for trial in trials if trial.truth is not None]
+            hits += [
+                trial.label == trial.truth for trial in trials if trial.truth is not None and trial.reason != MARKED_BAD
+            ]
     if hits:
         result.accuracy = fmean(hits)
         seconds = fmean([trial.seconds or window for trial in result.trials if trial.truth is not None] or [window])
@@ -151,6 +159,7 @@ def evaluate(
 
 
 def _trials(paradigm: Paradigm, recording: Recording, decisions: list[Decision]) -> list[TrialResult]:
+    end = paradigm.task_seconds[1]
     truths: dict[float, deque[str | None]] = defaultdict(deque)
     for marker in recording.markers:
         if paradigm.starts_trial(marker.text):
@@ -164,7 +173,7 @@ def _trials(paradigm: Paradigm, recording: Recording, decisions: list[Decision])
             d.label,
             d.seconds,
             d.confidence,
-            d.reason,
+            MARKED_BAD if d.reason and recording.is_marked_bad(d.onset, d.onset + end) else d.reason,
             d.attending,
         )
         for d in sorted(decisions, key=lambda decision: decision.onset)
@@ -185,7 +194,8 @@ def _window_hits(
     start, end = paradigm.task_seconds
     hits = []
     for marker in recording.markers:
-        if (index := paradigm.class_of(marker.text)) is not None:
+        index = paradigm.class_of(marker.text)
+        if index is not None and not recording.is_marked_bad(marker.time, marker.time + end):
             first = bisect_left(times, marker.time + min(start + window, end - hop))
             hits += [
                 p.label == paradigm.labels[index] for p in predictions[first : bisect_left(times, marker.time + end)]

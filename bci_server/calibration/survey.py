@@ -50,6 +50,8 @@ def survey(recordings: Sequence[Recording], paradigm: Paradigm, reference: Refer
     for name, column in zip(names, own.T, strict=True):
         if np.count_nonzero(column) > _MOST_SPOILED_SHARE * len(column):
             left_out[name] = FAULT_WORDS[Fault(int(np.bincount(column[column > 0]).argmax()))]
+    marked = {channel_key(name) for recording in recordings for name in recording.bad_channels}
+    left_out |= {name: "is marked as bad" for name in names if channel_key(name) in marked}
     if not isinstance(reference, str) and len(reference) == 1:
         left_out |= {name: "is the reference" for name in names if channel_key(name) == channel_key(reference[0])}
     good = [index for index, name in enumerate(names) if name not in left_out]
@@ -88,6 +90,7 @@ def _shared_channels(recordings: Sequence[Recording], paradigm: Paradigm) -> tup
 def _stretches(recording: Recording, paradigm: Paradigm) -> list[slice]:
     """The trials, or where there are none, the last seconds."""
     onsets = np.array([marker.time for marker in recording.markers if paradigm.class_of(marker.text) is not None])
+    onsets = np.array([at for at in onsets if not recording.is_marked_bad(at, at + paradigm.task_seconds[1])])
     onsets = onsets[:: len(onsets) // _MOST_STRETCHES + 1]
     ends = onsets + paradigm.task_seconds[1]
     bounds = zip(np.searchsorted(recording.times, onsets), np.searchsorted(recording.times, ends), strict=True)

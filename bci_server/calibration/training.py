@@ -15,6 +15,7 @@ from bci_server.calibration.report.findings import cross_validated, report_data
 from bci_server.calibration.survey import Survey, notches_for, survey
 from bci_server.calibration.top_up import topped_up_task, with_earlier
 from bci_server.calibration.trials import Trials, cut_trials
+from bci_server.calibration.twins import fingerprint, refuse_twins, remembered
 from bci_server.core.arrays import IntArray
 from bci_server.core.errors import OptionError
 from bci_server.core.paradigm import Paradigm
@@ -47,6 +48,11 @@ def train(
     """Calibrate on the labelled trials of the recordings. The model's scores are all out of fold."""
     recipe = make_recipe(paradigm, decoder, window_seconds, options)
     progress(0.0, "checking the channels")
+    # An earlier SSVEP model's own trials are learned from too, so today's must not be among them.
+    lends_trials = start_from and start_from.keeps_calibration and paradigm.kind == "ssvep"
+    earlier = start_from.details.get("report", {}).get("fingerprint") if start_from and lends_trials else None
+    lent = [replace(each, name=f"{each.name}, in the earlier model") for each in remembered(earlier)]
+    refuse_twins(recordings, paradigm, lent)
     reference = (
         reference_for(recordings[0].info, start_from.reference if start_from else "none") if recordings else "none"
     )
@@ -86,6 +92,7 @@ def train(
         kept, found.notches, reference, fitted.stopping, fitted.intent, details, fitted.attention, examples or None
     )
     details["report"] = report_data(model, estimator, recordings, scores, labels)
+    details["report"]["fingerprint"] = fingerprint(recordings, paradigm, earlier)
     details["chosen"] = details["report"]["findings"].get("chosen", {})
     if out_of_phase:
         details["chosen"] = {"decoder": kept.name} | details["chosen"]

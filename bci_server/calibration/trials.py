@@ -7,6 +7,7 @@ from math import ceil
 
 import numpy as np
 
+from bci_server.conventions.echoes import ECHO_SECONDS
 from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, silent
@@ -15,6 +16,8 @@ from bci_server.decoders.base import Decoder
 from bci_server.fitting.examples import Examples, run_in
 from bci_server.pipeline.frontend import Frontend
 from bci_server.pipeline.wiring import reference_for
+
+MARKED_BAD = "the signal is marked as bad there"
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,24 @@ class Trials:
     examples: Examples  # the same trials, as a model keeps them
 
 
+def usable_trials(recording: Recording, paradigm: Paradigm) -> tuple[list[tuple[float, int]], Counter[str]]:
+    """The onset and class of the labelled trials that may be learned from, and why the others may not."""
+    kept: list[tuple[float, int]] = []
+    dropped: Counter[str] = Counter()
+    for onset, label in paradigm.labelled_trials(recording.markers):
+        if recording.is_marked_bad(onset, onset + paradigm.task_seconds[1]):
+            dropped[MARKED_BAD] += 1
+        elif kept and kept[-1][1] == label and onset - kept[-1][0] < ECHO_SECONDS / 2:
+            dropped["its cue came twice"] += 1  # calibrations that release 1 recorded can hold such
+        else:
+            kept.append((onset, label))
+    return kept, dropped
+
+
 def count_trials(recording: Recording, paradigm: Paradigm) -> Counter[str]:
     """The labelled markers whose task span was recorded."""
     last = recording.times[-1] + 1.5 / recording.info.sample_rate if len(recording.times) else -np.inf
-    trials = paradigm.labelled_trials(recording.markers)
+    trials, _ = usable_trials(recording, paradigm)
     return Counter(paradigm.labels[label] for onset, label in trials if 0 <= onset <= last - paradigm.task_seconds[1])
 
 
@@ -52,7 +69,9 @@ def cut_trials(
     dropped: Counter[str] = Counter()
     for session, recording in enumerate(recordings):
         frontend = Frontend(recording.info, decoder, notches, reference_for(recording.info, reference))
-        waiting = deque(task.paradigm.labelled_trials(recording.markers))
+        usable, unusable = usable_trials(recording, task.paradigm)
+        waiting = deque(usable)
+        dropped += unusable
         running: deque[tuple[int, str | None, int]] = deque()
         for chunk in recording.chunks(ceil(recording.info.sample_rate)):
             for _ in frontend.feed(chunk):

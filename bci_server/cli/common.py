@@ -27,7 +27,7 @@ class Scope(StrEnum):
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings.", show_default=False)]
 ParadigmName = Annotated[str, typer.Option(help="A TOML or JSON file, or a built-in paradigm's name.")]
-Montage = Annotated[str | None, typer.Option(help="The cap on a BioSemi, such as biosemi64.")]
+Montage = Annotated[str | None, typer.Option(help="The cap: one of MNE's montages, such as biosemi64.")]
 ReferenceName = Annotated[str | None, typer.Option(help="average, none, or channels: EX1,EX2.")]
 LslScope = Annotated[Scope | None, typer.Option(help="Where to look for streams. By default, this machine.")]
 LslPeers = Annotated[list[str] | None, typer.Option(metavar="HOST", help="Also look on this machine. Repeatable.")]
@@ -68,11 +68,11 @@ def progress_bar() -> Iterator[Progress]:
         yield lambda share, text: bar.update(task, completed=share, description=printable(text))
 
 
-def read(path: Path, montage: str | None = None, reference: str | None = None) -> "Recording":
+def read(path: Path, montage: str | None = None, reference: str | None = None, **overruling: Any) -> "Recording":
     from bci_server.core.signal import parse_reference
     from bci_server.recordings import read_recording
 
-    recording = read_recording(path, montage=montage, reference=parse_reference(reference))
+    recording = read_recording(path, montage=montage, reference=parse_reference(reference), **overruling)
     for warning in recording.warnings:
         note(f"Warning: {warning}")
     return recording

@@ -21,6 +21,7 @@ from bci_server.cli.common import (
     progress_bar,
     read,
 )
+from bci_server.cli.reading import Overruling, reads_files
 from bci_server.core.errors import OptionError, listing
 from bci_server.core.events import Mode
 from bci_server.core.paradigms import load_paradigm
@@ -35,24 +36,30 @@ Jobs = Annotated[int | None, typer.Option(help="Local processes; one a core by d
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread the work over a Dask cluster.")]
 
 
+@reads_files
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     montage: Montage = None,
     as_json: Json = False,
+    *,
+    overruling: Overruling,
 ) -> None:
     """Show a recording's rate, length, channels and markers."""
-    recording = read(file, montage)
+    recording = read(file, montage, **overruling)
     info, count = recording.info, len(recording.times)
     if as_json:
         channels = [{"name": channel.name, "type": channel.type} for channel in info.channels]
         markers = [asdict(marker) for marker in recording.markers]
         facts = {"sample_rate": info.sample_rate, "samples": count, "channels": channels, "markers": markers}
+        facts |= {"bad_channels": recording.bad_channels, "bad_spans": recording.bad_spans}
         print_json(facts | {"warnings": recording.warnings})
         return
     print(printable(f"{file}: {count} samples at {info.sample_rate:g} Hz ({count / info.sample_rate:.1f} s)"))
     for kind in dict.fromkeys(channel.type for channel in info.channels):
         names = [channel.name for channel in info.channels if channel.type == kind]
         print(printable(f"{len(names)} {kind}: {', '.join(names)}"))
+    if recording.bad_channels or recording.bad_spans:
+        print(printable(f"marked as bad: {listing(recording.bad_channels)}; spans: {len(recording.bad_spans)}"))
     print(f"{len(recording.markers)} markers")
     if texts := Counter(marker.text[:80] for marker in recording.markers):
         print_table(("marker", "count"), sorted(texts.most_common(60)))
@@ -86,6 +93,7 @@ def _range(option: dict[str, object]) -> str:
     return f"{option['minimum']} to {option['maximum']}" if "minimum" in option else "true, false"
 
 
+@reads_files
 def train(
     paradigm: ParadigmName,
     out: Annotated[Path, typer.Option(metavar="MODEL.bci", help="The model. Its report goes beside it, as .html.")],
@@ -104,6 +112,8 @@ def train(
     reference: ReferenceName = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    *,
+    overruling: Overruling,
 ) -> None:
     """Calibrate a model from recordings."""
     task, options = load_paradigm(paradigm), dict(map(_key_and_value, settings or ()))
@@ -119,7 +129,7 @@ def train(
 
     make_recipe(task, decoder, window, options)
     earlier = load_model(start_from) if start_from else None
-    recordings = [read(file, montage, reference) for file in files or ()]
+    recordings = [read(file, montage, reference, **overruling) for file in files or ()]
     with workers(jobs, scheduler), progress_bar() as progress:
         who = user and printable(user)
         model = training.train(
@@ -148,6 +158,7 @@ def _check_target(path: Path, suffixes: tuple[str, ...]) -> None:
         raise OptionError(f"There is no folder '{path.parent}' to write {path.name} into. Create it first.")
 
 
+@reads_files
 def evaluate(
     model: Annotated[Path, typer.Argument(metavar="MODEL.bci", help="A model.")],
     files: Files,
@@ -160,6 +171,8 @@ def evaluate(
     montage: Montage = None,
     reference: ReferenceName = None,
     as_json: Json = False,
+    *,
+    overruling: Overruling,
 ) -> None:
     """Run a model over recordings, through the code that runs it live."""
     from bci_server.calibration import evaluation
@@ -174,12 +187,14 @@ def evaluate(
     def recordings() -> Iterator["Recording"]:
         names = Counter(file.name for file in files)
         for file in files:
-            recording = read(file, montage, reference)
+            recording = read(file, montage, reference, **overruling)
             name = file.name if names[file.name] == 1 else str(file)
             yield replace(recording, info=replace(recording.info, name=name))
 
     with progress_bar() as progress:
         result = evaluation.evaluate(loaded, recordings(), cast(Mode, mode), hop, progress, learn=learn, looks=looks)
+    for warning in result.warnings:
+        note(f"Warning: {warning}")
     if result.accuracy is None:
         markers = listing(repr(each.marker) for each in loaded.paradigm.classes)
         note(f"Warning: no marker names a class of the model ({markers}), so there is no accuracy.")
@@ -217,6 +232,7 @@ def evaluate(
         print(f"Accuracy {result.accuracy:.1%}, {result.itr_bits_per_minute:.1f} bits/min")
 
 
+@reads_files
 def compare(
     files: Files,
     paradigm: ParadigmName,
@@ -231,6 +247,8 @@ def compare(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
+    *,
+    overruling: Overruling,
 ) -> None:
     """Cross-validate decoders against window lengths: a table and a plot."""
     from bci_server.calibration import comparison
@@ -242,7 +260,7 @@ def compare(
     _check_target(out, (".png", ".svg", ".pdf"))
     people: dict[str, list[Recording]] = {}
     for file in files:
-        people.setdefault(_person_of(file, person), []).append(read(file, montage, reference))
+        people.setdefault(_person_of(file, person), []).append(read(file, montage, reference, **overruling))
     with workers(jobs, scheduler), progress_bar() as progress:
         table = comparison.compare(people, task, decoder or (), window or (), progress)
     if as_json:

@@ -21,6 +21,7 @@ from bci_server.cli.common import (
     read,
     until_interrupted,
 )
+from bci_server.cli.reading import Overruling, reads_files
 from bci_server.runtime.logs import printable
 
 Name = Annotated[str | None, typer.Option(help="The stream's name. Markers go to NAME-Markers.")]
@@ -109,6 +110,7 @@ def simulate(
             thread.join()
 
 
+@reads_files
 def replay(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     name: Name = None,
@@ -118,12 +120,14 @@ def replay(
     montage: Montage = None,
     lsl_scope: LslScope = None,
     lsl_peer: LslPeers = None,
+    *,
+    overruling: Overruling,
 ) -> None:
     """Play a recording as LSL streams, signal and markers."""
     from bci_server.acquisition.replay import Replay
 
     _configure(lsl_scope, lsl_peer)
-    player = Replay(read(file, montage), name=name or file.stem, speed=speed, loop=loop)
+    player = Replay(read(file, montage, **overruling), name=name or file.stem, speed=speed, loop=loop)
     stop = until_interrupted()
     print(printable(f"Replaying as '{player.name}', with markers on '{player.name}-Markers'."))
     if wait:

@@ -54,9 +54,11 @@ def is_companion(markers: str, signal: str) -> bool:
     return any(markers in names for names in companion_names(signal))
 
 
-def reports_rest(markers: str, signal: str) -> bool:
-    """Whether the stream also tells of the trigger port's return to rest, which is no cue."""
-    return signal.startswith(_BRAIN_PRODUCTS) and is_companion(markers, signal)
+def is_return_to_rest(text: str, stream: str, layout: Layout) -> bool:
+    """Brain Products' own marker streams also tell when the trigger port is idle again, which is no cue."""
+    signal = layout.info.name
+    is_theirs = layout.amplifier == "brainamp" or signal.startswith(_BRAIN_PRODUCTS)
+    return text in ("0", str(NO_CHANGE)) and is_theirs and is_companion(stream, signal)
 
 
 def superseded_triggers(layout: Layout, marker_streams: Sequence[str]) -> set[str]:
@@ -81,11 +83,9 @@ class MarkerReader:
     a marker, or may all the same send one sample for each cue. The pauses between its samples tell which.
     """
 
-    def __init__(
-        self, name: str, labels: Sequence[str], rate: float, chosen: str | None = None, drops_rest: bool = False
-    ) -> None:
+    def __init__(self, name: str, labels: Sequence[str], rate: float, chosen: str | None = None) -> None:
         self.note: str | None = None
-        self._name, self._rate, self._drops_rest = name, rate, drops_rest
+        self._name, self._rate = name, rate
         self._labels = [label or f"Ch{place}" for place, label in enumerate(labels, 1)]
         self._columns = self._code_columns(chosen)
         self._stamp, self._text = -math.inf, ""
@@ -113,9 +113,8 @@ class MarkerReader:
             found = [Marker(stamp, self._text_of(row)) for stamp, row in zip(stamps.tolist(), rows, strict=True)]
         else:
             found = self._changes(rows, stamps)
-        idle = ("", "0", str(NO_CHANGE)) if self._drops_rest else ("",)
         tidied = (Marker(marker.time, marker.text[:_MARKER_LENGTH].strip("\0")) for marker in found)
-        return [marker for marker in tidied if marker.text.strip() not in idle]
+        return [marker for marker in tidied if marker.text.strip()]
 
     def _code_columns(self, chosen: str | None) -> list[int]:
         labels = self._labels
@@ -145,14 +144,15 @@ class MarkerReader:
         )
 
     def _codes(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """With zeros for the numbers that cannot be codes."""
+        """Of several channels, a number that cannot be a code becomes infinity, so that its changes go unseen."""
         if rows.dtype == object:
             return rows
         rows = rows.astype(np.float64)
         if len(self._columns) == 1:
             return np.where(np.isfinite(rows), rows, NO_CHANGE if self._rate else np.nan)
         with np.errstate(invalid="ignore"):
-            return np.where((rows == np.rint(rows)) & (np.abs(rows) < _LARGEST_CODE) & (rows != NO_CHANGE), rows, 0.0)
+            is_code = (rows == np.rint(rows)) & (np.abs(rows) < _LARGEST_CODE)
+        return np.where(is_code, np.where(rows == NO_CHANGE, 0.0, rows), np.inf)
 
     def _text_of(self, row: NDArray[Any]) -> str:
         if row.dtype != object and len(row) == 1:
@@ -162,11 +162,12 @@ class MarkerReader:
             if self._is_line and value.is_integer():
                 return str(int(value) & CODE_MASK)
             return "" if math.isnan(value) else str(int(value)) if value.is_integer() else f"{value:g}"
-        filled = [at for at, value in enumerate(row.tolist()) if value]
+        codes = {at: value for at, value in enumerate(row.tolist()) if value != math.inf}
+        filled = [at for at, value in codes.items() if value]
         if not filled:
             return ""
         value, column = row[filled[0]], self._columns[filled[0]]
-        if len(filled) > 1:
+        if len(filled) > 1 or len(codes) == 1 < len(row):
             self.note = self._choice(column)
         elif value == 1 and len(row) > 1:
             self.note = self.note or (

@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_server.conventions.envelope import floor_slope
 from bci_server.conventions.smoothing import sample_period
+from bci_server.conventions.timefit import EXACT_SECONDS
 from bci_server.core import limits
 from bci_server.core.arrays import FloatArray
 
@@ -21,9 +22,10 @@ _CALENDAR_SECONDS = (1e9, 4e9)
 _CRYSTAL_ERROR = 0.015  # a rate this close to the stated one is the stated one, on a cheap crystal
 _FOLLOWED_ERROR = 0.1  # the pipeline's resampler follows the timestamps this far
 _SAME_RATE = 0.004
-_EXACT_SECONDS = 1e-5
+_LINE_SECONDS = 1e-5
 _POINT_SECONDS = 0.1
 _POINTS = 150
+_GAUGED_SECONDS = 60
 _WANDER_POINTS = 10  # make about a second
 _WANDER_SECONDS = 0.003
 
@@ -56,9 +58,9 @@ def _measure(points: FloatArray, period: float) -> Measurement | None:
     if seconds < 0.15 or abs(slope / period - 1) < _CRYSTAL_ERROR:
         return None
     residuals = stamps - slope * numbers
-    on_grid = np.abs(stamps - np.rint(stamps / period) * period).max() < _EXACT_SECONDS
-    counts_as_stated = on_grid and abs(np.median(points[:, 2]) - period) < _EXACT_SECONDS
-    tolerance = _EXACT_SECONDS * max(1.0, slope / period)
+    on_grid = np.abs(stamps - np.rint(stamps / period) * period).max() < _LINE_SECONDS
+    counts_as_stated = on_grid and abs(np.median(points[:, 2]) - period) < _LINE_SECONDS
+    tolerance = _LINE_SECONDS * max(1.0, slope / period)
     if np.ptp(residuals) < tolerance:
         # A few points can fall on a line by chance, but then their own steps do not.
         fewest = 3 if np.abs(points[:, 2] - slope).max() < tolerance else 20 if counts_as_stated else 10
@@ -159,7 +161,7 @@ class RateGauge:
 
     def _ends_on_a_line(self) -> bool:
         (n0, t0, _), (n1, t1, _), (n2, t2, _) = (self._points[at] for at in (-3, -2, -1))
-        return abs(t0 + (t2 - t0) * (n1 - n0) / (n2 - n0) - t1) < _EXACT_SECONDS * max(1.0, t2 - t0)
+        return abs(t0 + (t2 - t0) * (n1 - n0) / (n2 - n0) - t1) < _LINE_SECONDS * max(1.0, t2 - t0)
 
     def _adopt(self, found: Measurement) -> bool:
         ratio = found.rate / self.rate
@@ -182,22 +184,25 @@ class RateGauge:
         period = np.median((stamps[_WANDER_POINTS:] - stamps[:-_WANDER_POINTS]) / spans)
         moves = np.diff((stamps - stamps[0] - numbers * period).reshape(-1, _WANDER_POINTS).min(axis=1))
         grid = (stamps - stamps[0]) * self.rate
-        only_loses = np.abs(grid - np.rint(grid)).max() < _EXACT_SECONDS * self.rate
+        only_loses = np.abs(grid - np.rint(grid)).max() < _LINE_SECONDS * self.rate
         wander = 0.0 if only_loses else float(np.median(np.abs(moves - np.median(moves))))
         return wander if wander > _WANDER_SECONDS * (0.5 if self._wander else 1) else 0.0
 
 
-def gauge_recording(stamps: FloatArray, stated: float, is_certain: bool = False) -> RateGauge:
-    """The gauge after it has seen a recording's first minutes, in chunks like those in which a connector sent them."""
-    gauge = RateGauge(stated, is_certain)
-    whole, stamps = stamps, stamps[: round(120 * max(stated, 500))]
-    steps = np.diff(stamps)
-    # A connector stamps the last sample of a chunk, and liblsl counts back from it at the stated rate.
-    ends = np.flatnonzero(np.abs(steps - 1 / stated) > _EXACT_SECONDS / 5) + 1
-    size = max(1, round(stated / 50))
-    is_chunked = len(stamps) / max(2 * stated, 1) < len(ends) < len(stamps) / 2
-    for part in np.split(stamps, ends if is_chunked else np.arange(size, len(stamps), size)):
+def gauge_recording(stamps: FloatArray, stated: float, given: float | None = None) -> tuple[RateGauge, FloatArray]:
+    """The gauge after it has seen a recording's start, and the stamps in seconds. `given` is the user's rate."""
+    gauge = RateGauge(given or stated, bool(given))
+    # Most connectors stamp only the last sample of a chunk, and liblsl counts back from it at the stated rate.
+    ends = np.r_[np.flatnonzero(np.abs(np.diff(stamps) - 1 / stated) > EXACT_SECONDS), len(stamps) - 1]
+    is_chunked = len(stamps) / (2 * stated) < len(ends) <= len(stamps) / 2 + 1
+    cuts = ends + 1 if is_chunked else np.arange(0, len(stamps), max(1, round(stated / 50)))
+    first = stamps[: round(_GAUGED_SECONDS * max(stated, 500))]
+    for part in np.split(first, cuts[cuts < len(first)]):
         if len(part):
             gauge.feed(part)
-    gauge.settle(sample_period(whole * gauge.unit, round(4 * gauge.rate)))
-    return gauge
+    seconds = stamps * gauge.unit
+    gauge.settle(sample_period(seconds, round(4 * gauge.rate)))
+    if is_chunked and (gauge.rate, gauge.unit) != (stated, 1):
+        last = np.repeat(ends, np.diff(ends, prepend=-1))
+        seconds = seconds[last] - (last - np.arange(len(stamps))) / gauge.rate
+    return gauge, seconds

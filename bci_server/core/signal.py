@@ -1,7 +1,7 @@
 """A signal: its description, a chunk of it, and a whole recording. Samples are microvolts, times are seconds."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from bci_server.core.arrays import FloatArray
 from bci_server.core.channels import Channel, locate
+from bci_server.core.electrodes import apply_montage
 from bci_server.core.errors import ChannelMismatch, listing
 from bci_server.core.markers import Marker
 from bci_server.core.to_mne import raw_of
@@ -109,6 +110,13 @@ class Recording:
                     samples = samples.copy()
                     samples[:, bad] = np.nan
                 yield Chunk(samples, self.times[part], follows_gap=start == first and first > 0)
+
+    def with_cap(self, montage: str | None, reference: Reference | None) -> "Recording":
+        """With its channels named after a montage, and the user's reference noted for the pipeline."""
+        channels = self.info.channels if montage is None else apply_montage(self.info.channels, montage)
+        bad = tuple(new.name for new, old in zip(channels, self.info.names, strict=True) if old in self.bad_channels)
+        info = replace(self.info, channels=channels, reference=reference or self.info.reference)
+        return replace(self, info=info, bad_channels=bad)
 
     def is_marked_bad(self, start: float, end: float) -> bool:
         """Whether a bad span touches these seconds."""

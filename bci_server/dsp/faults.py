@@ -4,9 +4,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from bci_server.core.arrays import FloatArray, IntArray
+from bci_server.core.arrays import BoolArray, FloatArray, IntArray
 
-RAIL_MICROVOLTS = 185_000.0  # an OpenBCI rails at 187.5 mV, and an open BioSemi input sits near 259 mV
+RAIL_MICROVOLTS = 5e6  # no amplifier's range is wider
+# The ends of two narrower ranges: a Cyton rails at 187.5 mV, and an open BioSemi input sits just under its 262.1 mV.
+_RANGE_ENDS = ((185_000.0, 187_600.0), (255_000.0, 262_200.0))
 JUMP_MICROVOLTS = 10_000.0
 FLAT_SECONDS = 0.05
 _FLAT_SAMPLES_AT_LEAST = 10
@@ -45,6 +47,19 @@ def finite(samples: FloatArray) -> FloatArray:
     return samples.astype(np.float64, copy=False)
 
 
+def railed(sizes: FloatArray) -> BoolArray:
+    """For the absolute values of (samples, channels): which lie at the end of the amplifier's range.
+
+    The range is not stated, and on a wide one sound electrodes sit at offsets of hundreds of millivolts. So a value at
+    the end of a known range is a fault, unless another channel lies beyond that end and so shows the range to be wider.
+    """
+    found = sizes >= RAIL_MICROVOLTS
+    widest = np.where(found, 0.0, sizes).max(axis=1, keepdims=True)
+    for near, end in _RANGE_ENDS:
+        found |= (sizes >= near) & (sizes <= end) & (widest <= end)
+    return found
+
+
 class FaultDetector:
     """Judges each sample by itself and those before it."""
 
@@ -61,7 +76,7 @@ class FaultDetector:
         sizes = np.abs(samples)
         self._previous = samples[-1:].copy()
         self._count += len(samples)
-        in_range = _largest(steps) < JUMP_MICROVOLTS and _largest(sizes) < RAIL_MICROVOLTS
+        in_range = _largest(steps) < JUMP_MICROVOLTS and _largest(sizes) < _RANGE_ENDS[0][0]
         if in_range and steps.item(steps.argmin()) > _STILL_MICROVOLTS:
             self._last_change.fill(self._count - 1)
             return None
@@ -71,6 +86,6 @@ class FaultDetector:
         faults = np.zeros(samples.shape, np.int8)
         faults[steps >= JUMP_MICROVOLTS] = Fault.JUMP
         faults[index - changed >= self._flat_samples] = Fault.FLAT
-        faults[sizes >= RAIL_MICROVOLTS] = Fault.RAILED
+        faults[railed(sizes)] = Fault.RAILED
         faults[sizes >= _MISSING_AFTER_RESAMPLING] = Fault.MISSING
         return faults if faults.any() else None

@@ -6,7 +6,7 @@ _BASELINE_MEASUREMENTS = 60
 # Timestamps wander by a few milliseconds, and a rate within 0.05% moves no SSVEP's phase to speak of.
 _LEAST_DRIFT_SECONDS = 0.015
 _LEAST_ERROR = 0.0005
-_MOST_ERROR = 0.03
+_MOST_ERROR = 0.1
 
 
 class RateTracker:
@@ -24,6 +24,6 @@ class RateTracker:
         if drift < max(_LEAST_DRIFT_SECONDS, _LEAST_ERROR * seconds):
             return None
         if abs(samples / self._nominal - seconds) > _MOST_ERROR * seconds:
-            return None  # no crystal is that far off: the stamps are wrong, or the signal is played at another speed
+            return None  # a rate that far off is corrected where the signal is read
         self._rate = samples / seconds
         return self._rate

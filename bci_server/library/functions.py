@@ -1,6 +1,7 @@
 """Training, evaluating and comparing, on whatever holds a recording."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -83,7 +84,10 @@ def evaluate(
     """
     loaded = _model(model)
     check_mode(loaded, mode, hop_seconds)
-    return evaluation.evaluate(loaded, read_each(recordings, **reading), mode, hop_seconds, learn=learn, looks=looks)
+    result = evaluation.evaluate(loaded, read_each(recordings, **reading), mode, hop_seconds, learn=learn, looks=looks)
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return result
 
 
 def compare(

@@ -4,14 +4,12 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from math import isfinite
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from bci_server import recordings
-from bci_server.core.electrodes import apply_montage
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording, SignalInfo, parse_reference
 from bci_server.library.arrays import InputError, checked_rate, microvolts_in, named_channels, real_array
@@ -31,6 +29,7 @@ def read_recording(
     markers: Iterable[Any] | None = None,
     channels: Sequence[str] | None = None,
     unit: str = "auto",
+    **overruling: Any,
 ) -> Recording:
     """Make a `Recording` of a file, an MNE Raw or an array. What is odd about a file comes as a warning.
 
@@ -43,6 +42,8 @@ def read_recording(
         markers: An array's markers: pairs of (seconds, text), or MNE's events of (sample, 0, code).
         channels: An array's channel names. Decoders choose electrodes by them, and a model binds by them.
         unit: An array's unit: `"V"`, `"mV"` or `"uV"`. `"auto"` tells volts from microvolts by their size.
+        overruling: For a file: `channel_names`, `trigger_channel` and `marker_channel`. With `sample_rate`, `unit`,
+            and `markers` as the name of an XDF's stream, they overrule what it states.
     """
     if _is_array_with_rate(source):
         if len(source) > 4 or sample_rate is not None or markers is not None:
@@ -50,14 +51,19 @@ def read_recording(
         markers = source[2] if len(source) > 2 else None
         channels = source[3] if len(source) > 3 else channels
         source, sample_rate = source[:2]
-    if isinstance(source, np.ndarray):
+    if isinstance(source, str | os.PathLike) and channels is None and isinstance(markers, str | None):
+        stated = None if unit == "auto" else unit
+        recording = recordings.read_recording(
+            source, sample_rate=sample_rate, unit=stated, markers=markers, **overruling
+        )
+    elif overruling:
+        raise InputError(f"'{next(iter(overruling))}' is no option for a {type(source).__name__}. Leave it out.")
+    elif isinstance(source, np.ndarray):
         recording = _from_array(source, sample_rate, markers, channels, unit)
     elif any(each is not None for each in (sample_rate, markers, channels)) or unit != "auto":
         raise InputError(f"{_FOR_ARRAYS}, and this is a {type(source).__name__}. Leave them out.")
     elif isinstance(source, Recording):
         recording = source
-    elif isinstance(source, str | os.PathLike):
-        recording = recordings.read_recording(source)
     elif is_mne(source, "io.BaseRaw"):
         recording = recordings.recording_from_raw(source)
     elif is_mne(source, "BaseEpochs"):
@@ -66,11 +72,7 @@ def read_recording(
         raise InputError(f"A {type(source).__name__} is no recording. Give {_KINDS}.")
     for warning in () if recording is source else recording.warnings:
         warnings.warn(f"{recording.info.name}: {warning}", stacklevel=2)
-    info = recording.info
-    named = info.channels if montage is None else apply_montage(info.channels, montage)
-    return replace(
-        recording, info=replace(info, channels=named, reference=parse_reference(reference) or info.reference)
-    )
+    return recording.with_cap(montage, parse_reference(reference))
 
 
 def read_each(sources: Source, **how: Any) -> Iterator[Recording]:

@@ -70,7 +70,7 @@ def read_openbci(table: Table, overrides: Overrides) -> Recording:
     warnings = [cut_short(len(samples), rate)] if table.truncated else []
     stamps = columns.get(clock)
     if stamps is not None and np.isfinite(stamps).all() and not lost.any():
-        gauge = gauge_recording(stamps, rate, bool(overrides.sample_rate))
+        gauge, _ = gauge_recording(stamps, rate, overrides.sample_rate)
         if gauge.rate != rate:
             rate = gauge.rate
             warnings += gauge.notes

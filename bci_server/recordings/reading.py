@@ -9,7 +9,6 @@ import numpy as np
 
 from bci_server.conventions.clutter import is_clutter
 from bci_server.conventions.overrides import Overrides, parse_names
-from bci_server.core.electrodes import apply_montage
 from bci_server.core.errors import RecordingError, StreamError
 from bci_server.core.signal import Recording, Reference
 from bci_server.recordings.assembly import Unreadable
@@ -52,11 +51,7 @@ def read_recording(
         ) from None
     except MemoryError:
         raise RecordingError(f"'{path.name}' does not fit in memory. Split it into shorter recordings.") from None
-    info = recording.info
-    channels = info.channels if montage is None else apply_montage(info.channels, montage)
-    bad = tuple(new.name for new, old in zip(channels, info.names, strict=True) if old in recording.bad_channels)
-    info = replace(info, channels=channels, reference=reference or info.reference)
-    return replace(recording, info=info, bad_channels=bad)
+    return recording.with_cap(montage, reference)
 
 
 def main_files(paths: Sequence[Path]) -> list[Path]:

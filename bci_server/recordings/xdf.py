@@ -48,7 +48,7 @@ def read_xdf(path: Path, overrides: Overrides) -> Recording:
         splitter = ColumnSplitter(layout, signal.count)
         stamps, starts, firsts = _read_signal(file, signal, splitter)
         sources = [each for each in sources if each is not signal and (not ours or each.kind == "markers")]
-        stamped = [read_markers(file, each, signal.name, overrides, warnings, bool(ours)) for each in sources]
+        stamped = [read_markers(file, each, layout, overrides, warnings, bool(ours)) for each in sources]
         logs = [each for each in index.streams.values() if ours and each.kind == "decoder" and not each.dtype]
         entries = [entry for log in logs for _, _, rows in texts(file, log) for entry in rows[:, :1].ravel()]
 
@@ -56,10 +56,11 @@ def read_xdf(path: Path, overrides: Overrides) -> Recording:
     if ours:
         gaps = firsts[np.searchsorted(starts, index.boundaries)].tolist()
     else:
-        stamps = filled(stamps, stated)
-        gauge = gauge_recording(stamps, rate, bool(overrides.sample_rate))
+        if not len(stamps):
+            raise damaged("it ends before its first complete samples")
+        gauge, stamps = gauge_recording(filled(stamps, stated), stated, overrides.sample_rate)
         rate, warnings = gauge.rate, warnings + gauge.notes
-        stamps = synchronised(stamps * gauge.unit, signal, starts, firsts)
+        stamps = synchronised(stamps, signal, starts, firsts)
         require_sound(stamps)
         stamps, gaps = smooth(stamps, rate, earliest=True)
     timeline = Timeline(stamps, rate, gaps)

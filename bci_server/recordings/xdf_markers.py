@@ -11,7 +11,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from bci_server.conventions.description import channel_labels
-from bci_server.conventions.marker_streams import MarkerReader, is_marker_type, is_output, reports_rest
+from bci_server.conventions.layout import Layout
+from bci_server.conventions.marker_streams import MarkerReader, is_marker_type, is_output, is_return_to_rest
 from bci_server.conventions.overrides import Overrides
 from bci_server.conventions.rates import UNITS, calendar_unit
 from bci_server.core import limits
@@ -84,7 +85,7 @@ def _is_whole(file: BinaryIO, stream: Stream) -> bool:
 
 
 def read_markers(
-    file: BinaryIO, stream: Stream, signal: str, overrides: Overrides, warnings: list[str], is_ours: bool
+    file: BinaryIO, stream: Stream, signal: Layout, overrides: Overrides, warnings: list[str], is_ours: bool
 ) -> list[Stamped]:
     chunks = [each for each in (numbers if stream.dtype else texts)(file, stream) if len(each[1])]
     if not chunks:
@@ -97,8 +98,7 @@ def read_markers(
         warnings.append(f"The timestamps of '{stream.name}' are in {UNITS[unit]}, and are converted.")
     stamps = synchronised(stamps, stream, starts, firsts)
     labels = channel_labels(stream.header, stream.channel_count)
-    rests = reports_rest(stream.name, signal)
-    reader = MarkerReader(stream.name, labels, stream.rate, overrides.marker_channel, rests)
+    reader = MarkerReader(stream.name, labels, stream.rate, overrides.marker_channel)
     found = []
     for (start, _, values), first in zip(chunks, firsts, strict=False):
         part = stamps[first : first + len(values)]
@@ -109,7 +109,9 @@ def read_markers(
     found += [Stamped(chunks[0][0], each.time, each.text) for each in reader.flush()]
     if reader.note:
         warnings.append(reader.note)
-    return [each for each in found if math.isfinite(each.stamp)]
+    return [
+        each for each in found if math.isfinite(each.stamp) and not is_return_to_rest(each.text, stream.name, signal)
+    ]
 
 
 def place_markers(stream: Stream, markers: list[Stamped], clock: SignalClock, warnings: list[str]) -> list[Marker]:

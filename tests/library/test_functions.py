@@ -79,7 +79,7 @@ def test_a_raw_keeps_volts_gaps_and_the_markers_places():
         (np.ones((4, 500)), {"sample_rate": 250, "markers": [(300, "left")]}, "in seconds"),
         (np.ones((4, 500)), {"sample_rate": 250, "markers": ["left"]}, "pairs"),
         (np.ones((4, 500)), {"sample_rate": 250, "markers": [Marker(1, "a")], "unit": "tesla"}, "'uV'"),
-        ("run.edf", {"sample_rate": 250}, "describe an array"),
+        ("run.edf", {"markers": [(1.0, "left")]}, "describe an array"),
         ("absent.edf", {}, "no file"),
         (7, {}, "no recording"),
     ],

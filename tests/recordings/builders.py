@@ -111,7 +111,7 @@ def xdf_chunk(tag, stream, content):
 def xdf_stream(key, name, values, stamps, *, rate=RATE, channels=(), kind="EEG", offsets=()):
     """A stream as LabRecorder writes it. A stamp of NaN is left out, and `channels` holds each one's XML."""
     is_text = isinstance(values[0], str)
-    stored = "string" if is_text else values.dtype.name
+    stored = "string" if is_text else values.dtype.name.replace("float64", "double64")
     described = "".join(f"<channel>{each}</channel>" for each in channels)
     header = (
         f"<info><name>{name}</name><type>{kind}</type><channel_count>{1 if is_text else values.shape[1]}"
