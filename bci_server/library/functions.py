@@ -40,7 +40,8 @@ def train(
     Its cross-validated accuracy is `model.details["scores"]["accuracy"]`.
 
     Args:
-        recordings: One or a list of anything that `read_recording` takes.
+        recordings: One or a list of anything that `read_recording` takes. For SSVEP the list may be empty: that
+            model starts from nothing, and is meant to learn during use.
         paradigm: A built-in paradigm's name, a TOML or JSON file, or a dict with the same keys.
         decoder: One of those that `bci-server decoders` lists.
         window_seconds: How much signal a decision uses at most. The whole task span by default.

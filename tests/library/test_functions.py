@@ -87,3 +87,9 @@ def test_a_raw_keeps_volts_gaps_and_the_markers_places():
 def test_a_mistake_says_what_to_give(source, how, words):
     with pytest.raises(bci.BciError, match=words):
         bci.train(source, PARADIGM, **how)
+
+
+def test_learning_and_looks_are_passed_on():
+    result = bci.evaluate(model("ssvep"), recording("ssvep", 2, seed=3), learn=True, looks=True)
+    assert result.files[0].learned > 0
+    assert result.trials[0].looks[-1].seconds == 1

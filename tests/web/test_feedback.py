@@ -15,10 +15,18 @@ from tests.web.browsing import press, wait_for
 HANDS = parse_paradigm(
     {"kind": "imagery", "task_seconds": [0.5, 1.7], "classes": [{"label": "left"}, {"label": "right"}]}
 )
+FLICKER = parse_paradigm(
+    {
+        "kind": "ssvep",
+        "task_seconds": [0.14, 1.3],
+        "phase_locked": True,
+        "classes": [{"label": "A", "frequency": 12}, {"label": "B", "frequency": 15}],
+    }
+)
 
 
 @pytest.fixture(scope="module")
-def rehearsal(browser, tmp_path_factory):
+def running_rehearsal(browser, tmp_path_factory):
     """A plain server, its headset on a simulator that was started with another paradigm, and what that one prints."""
     folder, name = tmp_path_factory.mktemp("rehearsal"), unique()
     line = [*COMMAND, "simulate", "--name", name, "--amplifier", "brainamp", "--channels", "16", "--sample-rate", "250"]
@@ -34,17 +42,31 @@ def rehearsal(browser, tmp_path_factory):
             simulator.terminate()
 
 
+@pytest.fixture
+def rehearsal(running_rehearsal):
+    yield running_rehearsal
+    server = running_rehearsal[0]
+    for collection in ("calibrations", "models"):
+        for each in server.get(f"/v1/{collection}"):
+            server.call("DELETE", f"/v1/{collection}/{each['id']}", expect=(204, 409))
+
+
+def continue_from_file(page, server, paradigm, trials, folder):
+    """The first trials come from a file of the same person, which saves minutes."""
+    earlier = simulate_recording(paradigm, trials_per_class=trials, channels=16, sample_rate=250)
+    content = write_xdf(earlier, folder / "earlier.xdf").read_bytes()
+    server.post(f"{server.calibrate(paradigm)}/recordings", files={"files": ("earlier.xdf", content)})
+    page.goto(server.url)
+    press(page.locator("#calibrations"), "Continue")
+
+
 def bar_moves(page, bar):
     wait_for(page, lambda: page.is_visible(bar) and int(page.get_attribute(bar, "aria-valuenow")) > 50)
 
 
 def test_imagery_is_calibrated_with_feedback_and_then_practised(page, rehearsal, tmp_path):
     server, headset, said = rehearsal
-    calibration = server.calibrate(HANDS)
-    earlier = write_xdf(simulate_recording(HANDS, trials_per_class=8, channels=16, sample_rate=250), tmp_path / "a.xdf")
-    server.post(f"{calibration}/recordings", files={"files": ("a.xdf", earlier.read_bytes())})
-    page.goto(server.url)
-    press(page.locator("#calibrations"), "Continue")
+    continue_from_file(page, server, HANDS, 8, tmp_path)
     page.fill("#rounds", "9")
     press(page, "Next")
     press(page, "Begin")
@@ -66,6 +88,27 @@ def test_imagery_is_calibrated_with_feedback_and_then_practised(page, rehearsal,
     page.reload()
     expect(page.locator("#history tbody tr")).to_have_count(1)
     wait_for(page, lambda: said()[-1] in ("cue left", "cue right"))  # their own trials again, in this paradigm
+
+
+def test_the_guide_stops_by_itself_and_its_model_is_topped_up(page, rehearsal, tmp_path):
+    server, _, _ = rehearsal
+    continue_from_file(page, server, FLICKER, 8, tmp_path)
+    page.fill("#rounds", "40")
+    press(page, "Next")
+    press(page, "Begin")
+    expect(page.locator(".toast")).to_contain_text("more trials would not help")
+    (first,) = server.get("/v1/models")
+    assert 8 < first["trials"]["A"] < 40
+    press(page, "Close")
+
+    press(page.locator("#models"), "Top up")
+    page.fill("#rounds", "1")
+    press(page, "Next")
+    press(page, "Begin")
+    expect(page.locator("#report")).to_be_visible()
+    (second,) = (each for each in server.get("/v1/models") if each["id"] != first["id"])
+    assert second["trials"] == {"A": 1, "B": 1}
+    assert second["scores"]["accuracy"] > 0.7  # one trial a class could not be scored alone
 
 
 def test_the_console_records_a_run_and_shows_that_it_does(page, rehearsal):

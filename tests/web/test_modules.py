@@ -95,3 +95,21 @@ def test_practice_judges_a_trial_by_the_windows_within_it_and_compares_runs(run)
             verdict([at(13, 1, null)], 10, model), summary(runs)];"""
     trend = "The last run had 100% right, of 2 trials. The first 2 runs had 25%, and the last 2 100%."
     assert run({"stimulus/feedback": "verdict", "practice/progress": "summary"}, body) == ["b", None, trend]
+
+
+@pytest.mark.parametrize(
+    ("accuracies", "perfect", "stops"),
+    [
+        ([None], False, False),
+        ([None, 1.0], True, True),
+        ([0.8, 0.8], False, False),
+        ([0.8, 0.78, 0.81], False, True),
+        ([0.7, 0.7, 0.8], False, False),
+        ([0.5, 0.5, 0.5], False, False),
+    ],
+)
+def test_the_guide_stops_when_the_model_is_good_or_has_stopped_gaining(run, accuracies, perfect, stops):
+    scores = [{"accuracy": a, "chance": 0.5, "tested_trials": 40, "more_trials_help": not perfect} for a in accuracies]
+    assert (
+        run({"console/cues": "needsNoMore"}, "return needsNoMore(given.map((scores) => ({scores})))", scores) == stops
+    )

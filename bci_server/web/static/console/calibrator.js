@@ -57,7 +57,7 @@ export class Calibrator {
   }
 
   /** Show a training's progress, and its report at the end. */
-  async follow(id) {
+  async follow(id, note) {
     const dialog = byId("training");
     this.#followed = id;
     dialog.showModal();
@@ -74,7 +74,7 @@ export class Calibrator {
     } finally {
       dialog.close();
     }
-    if (calibration.state === "done") await this.#models.openReport(calibration.model);
+    if (calibration.state === "done") await this.#models.openReport(calibration.model, note);
     if (calibration.state === "failed") throw new Error(calibration.error);
   }
 
@@ -109,11 +109,12 @@ export class Calibrator {
 
   async #guide(plan) {
     this.#view.rest((this.guiding = true));
-    const trained = await new Guide(plan).open().finally(() => {
+    const guide = new Guide(plan);
+    const trained = await guide.open().finally(() => {
       this.#view.rest((this.guiding = false));
       plan.person?.release();
     });
-    if (trained) return this.follow(plan.id);
+    if (trained) return this.follow(plan.id, guide.stoppedEarly && "The guide stopped, as more trials would not help.");
     await this.stopRecording(plan.id);
     const { trials } = await api.get(path`/v1/calibrations/${plan.id}`);
     if (plan.isNew && !sum(Object.values(trials))) await api.delete(path`/v1/calibrations/${plan.id}`);

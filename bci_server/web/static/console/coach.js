@@ -9,10 +9,11 @@ const REFUSED = 422;
 export class Coach {
   /** The newest model of these trials, or at first the one that they top up. */
   model;
+  /** Those of each block so far, oldest first. */
+  models = [];
   #plan;
   #address;
   #decoder;
-  #made = new Set();
   #awaited = false;
 
   /** `plan` is {id, headset, training, earlier}. */
@@ -59,16 +60,16 @@ export class Coach {
   async close() {
     await this.#decoder.giveBack();
     const { state, model } = await api.get(this.#address);
-    if (state !== "training") this.#made.delete(model);
-    await Promise.allSettled([...this.#made].map((id) => api.delete(path`/v1/models/${id}`)));
+    const replaced = this.models.filter(({ id }) => state === "training" || id !== model);
+    await Promise.allSettled(replaced.map(({ id }) => api.delete(path`/v1/models/${id}`)));
   }
 
   async #trained(signal) {
     let calibration;
     while ((calibration = await api.get(this.#address)).state === "training") await sleep(0.2, signal);
     if (this.#awaited && calibration.state === "done") {
-      this.#made.add(calibration.model);
       this.model = await api.get(path`/v1/models/${calibration.model}`);
+      this.models.push(this.model);
     }
     this.#awaited = false;
     return calibration;

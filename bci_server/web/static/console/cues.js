@@ -1,5 +1,7 @@
 // What a calibration asks of the person, in which order and at what pace.
 
+import { beatsChance } from "../lib/uses.js";
+
 const IMAGINED = new Map([
   ["left", "Imagine squeezing your left hand"],
   ["right", "Imagine squeezing your right hand"],
@@ -41,8 +43,24 @@ export function blockRounds(paradigm) {
   return Math.max(1, Math.min(most, Math.round(seconds / (paradigm.classes.length * trialSeconds(paradigm)))));
 }
 
-/** Only a model that has been measured can say so. */
-export const needsNoMore = ({ scores }) => scores.accuracy != null && scores.more_trials_help === false;
+const BLOCKS_WITHOUT_GAIN = 2;
+const LEAST_GAIN = 1.03;
+
+/**
+ * Whether more trials would not help, by the model of each block so far: the newest is as good as models get, or it
+ * works and the last blocks brought neither accuracy nor speed.
+ */
+export function needsNoMore(models) {
+  const measured = models.filter(({ scores }) => scores.accuracy != null);
+  const newest = measured.at(-1);
+  if (!newest) return false;
+  if (newest.scores.more_trials_help === false) return true;
+  const [earlier, last] = [measured.slice(0, -BLOCKS_WITHOUT_GAIN), measured.slice(-BLOCKS_WITHOUT_GAIN)];
+  const best = (some, figure) => Math.max(...some.map(({ scores }) => figure(scores) ?? 0));
+  const gains = (figure) => best(last, figure) > LEAST_GAIN * best(earlier, figure);
+  const figures = [({ accuracy }) => accuracy, ({ early }) => early?.itr_bits_per_minute];
+  return earlier.length > 0 && beatsChance(newest) && !figures.some(gains);
+}
 
 const WORK_SECONDS = 150;
 const BREAK_SECONDS = 20;

@@ -18,6 +18,7 @@ import { Breaks, blockRounds, briefing, fewestTrials, needsNoMore, schedule, tri
 const COUNTING_SECONDS = 8;
 
 export class Guide {
+  stoppedEarly = false;
   #dialog = byId("guide");
   #plan;
   #coach;
@@ -118,7 +119,7 @@ export class Guide {
       if ((done = wanted) === rounds) return;
       const breakEnds = breaks.after(performance.now() / 1000);
       const model = (stopEarly || feedback) && (await this.#review(signal));
-      if (stopEarly && model && needsNoMore(model)) return;
+      if ((this.stoppedEarly = Boolean(stopEarly && model) && needsNoMore(this.#coach.models))) return;
       if (breakEnds) await this.#break(breakEnds, signal);
     }
   }

@@ -85,6 +85,11 @@ export class HeadMap {
     );
   }
 
+  /** Ring the electrodes that decoding does without. */
+  drop(names) {
+    for (const [name, electrode] of this.#electrodes) electrode.classList.toggle("dropped", names.includes(name));
+  }
+
   #electrode(name, [x, y], radius) {
     return svg(
       "g",

@@ -5,7 +5,9 @@ import { confirmed, reporting } from "../lib/dialogs.js";
 import { byId, fill, h, onChange, say, setChoices, setText } from "../lib/dom.js";
 import { Events } from "../lib/events.js";
 import { count, sentence } from "../lib/format.js";
+import { isBlank } from "../lib/uses.js";
 import { DecodingPanel } from "./decoding.js";
+import { Disturbances } from "./disturbances.js";
 import { HeadMap } from "./headmap.js";
 import { showCounters, showLatency } from "./latency.js";
 import { SignalPanel } from "./signal.js";
@@ -40,9 +42,11 @@ export class HeadsetView {
   #signal = new SignalPanel();
   #head = new HeadMap((name) => this.#signal.focus(name));
   #decoding;
+  #disturbances;
 
   constructor({ person, refresh }) {
     this.#decoding = new DecodingPanel({ person, refresh });
+    this.#disturbances = new Disturbances({ person, refresh });
     byId("headset").onchange = () => this.#update();
     document.addEventListener("visibilitychange", () => this.#listen());
     byId("disconnect").onclick = reporting(async () => {
@@ -65,7 +69,7 @@ export class HeadsetView {
   }
 
   run(model, mode) {
-    return this.#decoding.run(model.id, mode);
+    return this.#decoding.run(model.id, mode, isBlank(model));
   }
 
   /** While resting nothing is drawn, which leaves every frame to the flicker. */
@@ -77,6 +81,8 @@ export class HeadsetView {
   #update() {
     const headset = (this.headset = this.#headsets.find(({ id }) => id === byId("headset").value));
     byId("headset-bar").hidden = byId("live").hidden = !headset;
+    const model = this.#models.find(({ id }) => id === headset?.decoder?.model);
+    this.#disturbances.show(headset, model);
     this.#listen();
     showNotes(headset?.notes ?? []);
     if (!headset) return say(byId("headset-trouble"), null);
@@ -88,10 +94,13 @@ export class HeadsetView {
     showCounters(headset.counters);
     this.#head.place(channels);
     this.#head.show(headset.quality);
-    this.#decoding.show(
-      headset,
-      this.#models.find(({ id }) => id === headset.decoder?.model),
-    );
+    this.#decoding.show(headset, model);
+    this.#showCondition(headset);
+  }
+
+  #showCondition(condition) {
+    this.#head.drop(condition.dropped_channels ?? []);
+    this.#decoding.cope(condition);
   }
 
   #listen() {
@@ -103,6 +112,7 @@ export class HeadsetView {
     if (!id) return;
     const events = (this.#events = new Events(id, TOPICS));
     events.on("status", showState);
+    events.on("status", (status) => this.#showCondition(status));
     events.on("signal", (message) => this.#signal.add(message));
     events.on("quality", ({ channels }) => this.#head.show(channels));
     events.on("latency", ({ latency_ms }) => showLatency(latency_ms));

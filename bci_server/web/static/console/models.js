@@ -3,7 +3,7 @@
 import { api, download, path, request } from "../lib/api.js";
 import { confirmed, reporting, toast } from "../lib/dialogs.js";
 import { button, byId, fill, h, onChange, pill, say } from "../lib/dom.js";
-import { NONE, date, fixed, modelName, newestFirst, paradigmName, percent } from "../lib/format.js";
+import { NONE, count, date, fixed, modelName, newestFirst, paradigmName, percent } from "../lib/format.js";
 import { drives, practises, spells, topsUp, usualMode } from "../lib/uses.js";
 import { action, tableRow } from "./listing.js";
 
@@ -32,7 +32,7 @@ export class ModelList {
     this.#list(newestFirst(models), Boolean(headset), headset?.decoder?.model);
   }
 
-  async openReport(id) {
+  async openReport(id, note) {
     const model = await api.get(path`/v1/models/${id}`);
     const frame = byId("report-frame");
     this.#reported = id;
@@ -41,6 +41,7 @@ export class ModelList {
     say(byId("report-state"), "Drawing the report…");
     frame.hidden = true;
     byId("report").showModal();
+    if (note) toast(note);
     try {
       const srcdoc = await (await request("GET", path`/v1/models/${id}/report`)).text();
       if (this.#reported !== id) return; // another report has been opened since
@@ -79,12 +80,13 @@ export class ModelList {
     const { id, paradigm, scores = {} } = model;
     const chance = h("span", { class: "muted small" }, ` chance ${Number((100 * scores.chance).toFixed(1))}%`);
     const accuracy = scores.accuracy == null ? "not measured" : [percent(scores.accuracy), chance];
-    const decoder = `${model.decoder}, ${fixed(model.window_seconds, 1)} s`;
+    const decoder = `${model.decoder}, ${fixed(model.window_seconds, 1)}\u00a0s`;
+    const learned = model.learned_trials > 0 && `learned from ${count(model.learned_trials, "trial")}`;
     return tableRow(
       [
         paradigmName(paradigm),
         model.user ?? NONE,
-        decoder,
+        [decoder, learned && h("p", { class: "muted small" }, learned)],
         accuracy,
         fixed(scores.itr_bits_per_minute, 0),
         date(model.created),

@@ -130,7 +130,7 @@ export class PlanForm {
     if (!model) return;
     const { paradigm, user, created } = model;
     const length = duration(topUpRounds(paradigm) * paradigm.classes.length * trialSeconds(paradigm));
-    const whose = user ? `${user} has a model of this task` : "There is a model of this task";
+    const whose = user ? `There is a model of this task for ${user}` : "There is a model of this task";
     setText(byId("plan-earlier-text"), `${whose}, from ${date(created)}. For the same person, a top-up takes ${length}.`);
   }
 

@@ -9,13 +9,18 @@ export class SimulatedPerson {
   }
 
   async refresh() {
-    const { headset, models, autopilot } = await api.get("/v1/simulation");
-    return Object.assign(this, { headset, models, spelling: autopilot });
+    const { headset, models, autopilot, disturbances = {} } = await api.get("/v1/simulation");
+    return Object.assign(this, { headset, models, spelling: autopilot, disturbances });
   }
 
   /** A null label is rest. Without `timing` ({onset, seconds}) it holds from now until the next wish. */
   attend(paradigm, label, timing = {}) {
     return api.post("/v1/simulation/attend", { paradigm, label, ...timing });
+  }
+
+  /** Any of {loose, lag_ms, fidgeting}. */
+  disturb(changes) {
+    return api.put("/v1/simulation/disturbances", changes);
   }
 
   /** Stop doing anything unasked, as cues are about to come. */

@@ -35,4 +35,9 @@ export const usualMode = (model) => (drives(model) && !model.paradigm.phase_lock
 export const practises = (model) => model.paradigm.kind === "imagery" && model.modes.includes("continuous");
 
 /** Whether a short calibration can start from this model. */
-export const topsUp = (model) => ["auto", "tsm"].includes(model.decoder);
+export const topsUp = ({ paradigm, decoder, keeps_trials }) =>
+  paradigm.kind === "ssvep" ? Boolean(keeps_trials) : ["auto", "tsm"].includes(decoder);
+
+/** One that has seen no trial, and is good only once it learns. */
+export const isBlank = ({ decoder, trials = {}, learned_trials }) =>
+  decoder === "auto" && !learned_trials && !Object.values(trials).some(Boolean);
