@@ -4,14 +4,12 @@ The window's slopes are whitened by the calibration's covariance. Slopes bring o
 whitening brings out whatever does not spread over the electrodes as the EEG does.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from bci_server.core.arrays import FloatArray
-from bci_server.core.errors import ModelError
 
 TOO_STRONG = "the signal is far stronger than in the calibration, as when the jaw, brow or head moves"
 TOO_WEAK = "the signal is far weaker than in the calibration"
@@ -37,10 +35,6 @@ class UsualSignal:
     covariance: FloatArray
     limit: float
     centred: bool
-
-    def __post_init__(self) -> None:
-        if not (1 < self.limit < math.inf and np.isfinite(self._whitener).all()):
-            raise ModelError("The model's record of the usual signal is damaged. Train the model again.")
 
     @cached_property
     def _whitener(self) -> FloatArray:

@@ -8,22 +8,26 @@ import numpy as np
 from scipy.signal import sosfreqz
 
 from bci_server.control.artefacts import UsualSignal, slopes
-from bci_server.core.arrays import FloatArray
 from bci_server.decoders.base import Decoder
 from bci_server.decoders.imagery.shared.covariance import mean_power, normalise, sample_covariances, shrink
+from bci_server.fitting.examples import Examples, Source
 
+_MOST_TRIALS = 40
 _SHRINKAGE = 0.05
-_LIMITS = (6.0, 20.0)  # a restless calibration raises the limit, but its own artefacts do not become usual
+_LIMITS = (5.0, 20.0)  # a restless calibration raises the limit, but its own artefacts do not become usual
 _MARGIN = 2.0  # over nine trials in ten
 _PEAK_OVER_SPECTRUM = 2.0  # a window's strongest piece, over a median spectrum's power
 _LIMIT_FROM_SPECTRUM = 10.0
 
 
-def fit_usual(decoder: Decoder, trials: FloatArray) -> UsualSignal | None:
-    """From the decoder's (trials, bands, channels, samples). Each trial counts alike, however strong it is."""
-    if not len(trials):
-        return None
-    task = decoder.task
+def fit_usual(decoder: Decoder, examples: Examples, channels: Sequence[str] | None = None) -> UsualSignal | None:
+    """From the calibration's trials, or from those learned where there was none. `channels` names the examples' own,
+    if they are not the decoder's. Each trial counts alike, however strong it is."""
+    task, calibrated = decoder.task, np.flatnonzero(examples.sources == Source.CALIBRATION)
+    chosen = calibrated if len(calibrated) else np.arange(len(examples))
+    if len(chosen) > _MOST_TRIALS:
+        chosen = np.random.default_rng(0).choice(chosen, _MOST_TRIALS, replace=False)
+    trials = examples[chosen].windows(decoder, channels or task.channels)
     centred = task.average_reference and len(task.channels) > 1
     covariances = np.array([sample_covariances(slopes(trial, centred)) for trial in trials])
     shape = np.median(mean_power(covariances)) * normalise(covariances).mean(axis=0)

@@ -1,8 +1,8 @@
 """How often unwanted evidence would become a command.
 
 A calibration holds some seconds of rest, and the rate asked for is one command in minutes. So the evidence seen is
-given a tail, and hours of it are drawn and run through the intent filter. A flicker's evidence is a power, whose tail is
-exponential. Imagery's is a sum of many logarithms of powers, whose tail is Gaussian once artefacts are kept out.
+given a tail, and hours of it are drawn and run through the intent filter. A flicker's evidence is a power, whose tail
+is exponential. Imagery's is a sum of many logarithms of powers, whose tail is Gaussian once artefacts are kept out.
 """
 
 import math

@@ -4,6 +4,7 @@ from math import inf
 
 import numpy as np
 
+from bci_server.control.artefacts import ArtefactDetector
 from bci_server.control.intent import IntentFilter
 from bci_server.core.events import Decision, Event, Prediction
 from bci_server.pipeline.adaptation import Adaptation
@@ -28,6 +29,7 @@ class ContinuousMode:
         self._filter = IntentFilter(
             model.intent, model.paradigm.idle, self._hop_seconds, model.decoder.task.window_seconds
         )
+        self._artefacts = ArtefactDetector(model.usual_signal, model.decoder.task.sample_rate)
         self._intent: int | None = None
 
     def advance(self, stale_before: float) -> list[Event]:
@@ -63,6 +65,10 @@ class ContinuousMode:
 
     def _predict(self, start: int, stop: int, time: float) -> list[Event]:
         reason = self._take_changes(stop) or self._reader.trouble(start, stop)
+        # The decoder does not see an artefact, so it cannot adapt to one.
+        if not reason and (artefact := self._artefacts.judge(self._reader.window(start, stop), start)):
+            self._forget()
+            return [Prediction(time, None, None, {}, artefact=artefact)]
         if not reason:
             scores = self._reader.scores(start, stop)
             reason = None if np.isfinite(scores).all() else NO_VERDICT

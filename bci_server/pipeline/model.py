@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from bci_server.control.artefacts import UsualSignal
 from bci_server.control.attention import AttentionRule
 from bci_server.control.intent import IntentRule
 from bci_server.control.stopping import StoppingRule
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.signal import Reference
 from bci_server.decoders.base import Decoder
+from bci_server.fitting.artefacts import fit_usual, usual_from_report
 from bci_server.fitting.examples import Examples
 
 
@@ -26,6 +28,8 @@ class Model:
     # A model of format 1 has neither of these.
     attention: AttentionRule | None = None
     examples: Examples | None = None
+    # Not stored. A refit brings it along, so that no prediction waits for `usual_signal`.
+    usual: UsualSignal | None = None
 
     @classmethod
     def from_stored(
@@ -56,6 +60,13 @@ class Model:
         return self.attention or AttentionRule.by_theory(
             self.stopping.gains, self.decoder.rest_score, self.paradigm.idle
         )
+
+    @cached_property
+    def usual_signal(self) -> UsualSignal | None:
+        """What artefacts stand out against. None for a model that has seen no signal."""
+        if self.usual is None and self.examples is not None and self.has_own_trials:
+            return fit_usual(self.decoder, self.examples)
+        return self.usual or usual_from_report(self.decoder, self.notches, self.details.get("report", {}))
 
     @property
     def is_blank(self) -> bool:

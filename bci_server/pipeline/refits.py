@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_server.core.errors import BciError
 from bci_server.decoders.options import options_of
+from bci_server.fitting.artefacts import fit_usual
 from bci_server.fitting.examples import Examples, Source
 from bci_server.fitting.fit import Fitted, fit
 from bci_server.fitting.intent import IntentOptions
@@ -33,9 +34,10 @@ def without(model: Model, names: Sequence[str]) -> Model | None:
         steps = examples.steps.astype(np.float32)
         examples = replace(examples, steps=steps - steps.mean(axis=1, keepdims=True))
     try:
-        return _with(model, _fitted(model, examples, kept), None)
+        variant = _with(model, _fitted(model, examples, kept), None)
     except BciError:
         return None
+    return replace(variant, usual=fit_usual(variant.decoder, examples, kept))
 
 
 def learned_from(model: Model, lessons: Sequence[Lesson], session: int, continuous: bool) -> Model | None:
@@ -50,7 +52,7 @@ def learned_from(model: Model, lessons: Sequence[Lesson], session: int, continuo
     better = _with(model, fitted, _relabelled(examples, fitted))
     if continuous and not keeps_false_command_rate(better, model):
         return None
-    return better
+    return replace(better, usual=fit_usual(better.decoder, examples, model.decoder.task.channels))
 
 
 def keeps_false_command_rate(new: Model, old: Model) -> bool:
