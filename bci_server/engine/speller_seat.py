@@ -119,7 +119,7 @@ class SpellerSeat:
         if not now["decoder"] or now["decoder"]["error"]:
             return f"Decoding has stopped. {(now['decoder'] or {}).get('error', '')}".strip()
         used = set(map(channel_key, self._services.models.describe(now["decoder"]["model"])["channels"]))
-        states = dict.fromkeys(now["dropped_channels"], "loose") | {
+        states = {name: why.removeprefix("is ") for name, why in now["dropped_because"].items()} | {
             name: each["state"]
             for name, each in now["quality"].items()
             if channel_key(name) in used and each["state"] not in _HARMLESS

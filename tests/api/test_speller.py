@@ -30,15 +30,14 @@ def headset(server, device, model_files):
 
 
 def trial(socket, device, label):
-    """The trial's messages, up to the speller's and the decision."""
-    onset, heard = clock() + 0.05, []
+    """The `speller` and the `decision` that end it."""
+    onset, heard = clock() + 0.05, {}
     device.attend(label, onset, 1.14)
     socket.send(json.dumps({"type": "marker", "text": "trial", "time": onset}))
-    for message in messages(socket):
-        heard.append(message)
-        ours = {each["type"]: each for each in heard if each.get("onset") == onset}
-        if {"speller", "decision"} <= set(ours):
-            return ours["speller"], ours["decision"], heard
+    while len(heard) < 2:
+        if (message := next(messages(socket))).get("onset") == onset:
+            heard[message["type"]] = message
+    return heard["speller"], heard["decision"]
 
 
 def test_a_client_spells_through_the_socket_and_the_text_is_kept_and_told_to_nobody_else(server, device, headset):
@@ -49,12 +48,11 @@ def test_a_client_spells_through_the_socket_and_the_text_is_kept_and_told_to_nob
     with server.socket(f"{headset}/events?topics=speller,decision") as socket:
         state, seconds = next(messages(socket)), []
         assert (state["type"], state["text"], state["asleep"], len(state["keys"])) == ("speller", "", False, 4)
-        assert trial(socket, device, None)[0]["text"] == ""
+        state, _ = trial(socket, device, None)
+        assert state["text"] == ""
         while state["text"].lower() != goal:
             assert len(seconds) < 40
-            state, decision, _ = trial(
-                socket, device, key_in(state if seconds else server.get(f"{headset}/speller"), goal)
-            )
+            state, decision = trial(socket, device, key_in(state, goal))
             seconds.append(decision["seconds"])
             assert UserFile(server.data_dir / "users", user).read().draft.text == state["text"]
         assert min(seconds) < 0.7  # though the model's own mode is fixed
