@@ -4,9 +4,10 @@ from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from math import ceil
+from math import ceil, inf
 from statistics import fmean
 
+from bci_server.calibration.as_live import stretches
 from bci_server.calibration.trials import MARKED_BAD
 from bci_server.calibration.twins import seen_in_training
 from bci_server.control.itr import bits_per_minute
@@ -81,10 +82,29 @@ def run(
     progress: Progress = silent,
 ) -> list[Event]:
     """All the events of one recording."""
-    return play(Pipeline(model, recording.info, mode, hop_seconds), recording, progress)[0]
+    return _play_afresh(model, recording, mode, hop_seconds, progress, looks=False)[0]
 
 
-def play(pipeline: Pipeline, recording: Recording, progress: Progress = silent) -> tuple[list[Event], FileResult]:
+def _play_afresh(
+    model: Model, recording: Recording, mode: Mode, hop_seconds: float, progress: Progress, looks: bool
+) -> tuple[list[Event], FileResult, dict[float, list[Prediction]]]:
+    """With a new pipeline, and in a recorded run with another wherever a live one began. Also each trial's looks."""
+    events: list[Event] = []
+    seen: dict[float, list[Prediction]] = {}
+    dropped: dict[str, None] = {}
+    for stretch in stretches(recording, model.paradigm.task_seconds[1]):
+        pipeline = Pipeline(model, recording.info, mode, hop_seconds)
+        watched = pipeline.watch_looks() if looks else {}
+        found, ending = play(pipeline, stretch.recording, progress, stretch.start)
+        events += [event for event in found if mode != "continuous" or event.time < stretch.stop]
+        seen |= watched
+        dropped |= dict.fromkeys(ending.dropped_channels)
+    return events, replace(ending, dropped_channels=list(dropped)), seen
+
+
+def play(
+    pipeline: Pipeline, recording: Recording, progress: Progress = silent, stale_before: float = -inf
+) -> tuple[list[Event], FileResult]:
     """Feed a pipeline a whole recording."""
     dropped: dict[str, None] = {}
     events: list[Event] = []
@@ -92,7 +112,7 @@ def play(pipeline: Pipeline, recording: Recording, progress: Progress = silent) 
     for chunk in recording.chunks(ceil(recording.info.sample_rate)):
         while markers and markers[0].time <= chunk.times[-1]:
             events += pipeline.mark(markers.popleft())
-        events += pipeline.feed(chunk)
+        events += pipeline.feed(chunk, stale_before)
         pipeline.catch_up()
         dropped |= dict.fromkeys(pipeline.condition.dropped_channels)
         progress(float(chunk.times[-1] / max(recording.times[-1], 1e-9)), recording.info.name)
@@ -124,12 +144,14 @@ def evaluate(
     window = model.decoder.task.window_seconds
     hits: list[bool] = []
     for recording in recordings:
-        if pipeline and learn:
-            pipeline.resume(recording.info)
+        if learn:
+            if pipeline:
+                pipeline.resume(recording.info)
+            pipeline = pipeline or Pipeline(model, recording.info, mode, hop_seconds, learn)
+            seen = pipeline.watch_looks() if looks else {}
+            events, ending = play(pipeline, recording, progress)
         else:
-            pipeline = Pipeline(model, recording.info, mode, hop_seconds, learn)
-        seen = pipeline.watch_looks() if looks else None
-        events, ending = play(pipeline, recording, progress)
+            events, ending, seen = _play_afresh(model, recording, mode, hop_seconds, progress, looks)
         result.files.append(ending)
         if warning := seen_in_training(model.details.get("report", {}).get("fingerprint"), recording, paradigm):
             result.warnings.append(warning)
@@ -144,7 +166,7 @@ def evaluate(
             hits += _window_hits(paradigm, recording, predictions, window, hop_seconds)
         else:
             trials = _trials(paradigm, recording, [event for event in events if isinstance(event, Decision)])
-            if seen is not None:
+            if looks:
                 trials = [replace(trial, looks=_looks(seen.get(trial.onset, []))) for trial in trials]
             result.trials += trials
             hits += [

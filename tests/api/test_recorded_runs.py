@@ -11,8 +11,10 @@ import pyxdf
 
 import bci_server as bci
 from bci_server.acquisition.lsl import clock
+from bci_server.calibration.evaluation import run
+from bci_server.core.events import Decision
 from tests.support.server import Server, is_running, messages, until
-from tests.support.signals import amplifier, live_headset
+from tests.support.signals import amplifier, live_headset, model, player, recording, running
 
 pytestmark = [pytest.mark.real_time, pytest.mark.flaky(reruns=2)]
 
@@ -55,6 +57,29 @@ def test_a_run_holds_what_its_clients_were_sent(server, model_files, tmp_path):
     server.call("DELETE", f"/v1/recordings/{run_id}")
     assert not list(server.data_dir.rglob("run.xdf"))
     server.get(f"/v1/recordings/{run_id}/file", expect=404)
+
+
+@pytest.mark.parametrize(("name", "mode"), [("ssvep", "early"), ("imagery", "continuous")])
+def test_evaluate_gives_the_decisions_that_were_made_live(server, model_files, tmp_path, name, mode):
+    """The decoder begins in mid-run, at a rate that needs resampling, and the imagery decoder adapts as it goes."""
+    model_id = server.import_model(model_files(name))
+    replay, headset = player(server, recording(name, 5 if name == "ssvep" else 3, seed=4, sample_rate=512.0), speed=8)
+    run_id = server.call("PUT", f"{headset}/recording")["id"]
+    with running(replay):
+        until(lambda: server.get(f"/v1/recordings/{run_id}")["bytes"] > 9 * 512 * 73)  # more than a decoder looks back
+        server.call("PUT", f"{headset}/decoder", {"model": model_id, "mode": mode})
+        until(lambda: server.get(headset)["state"] != "streaming")
+    server.call("DELETE", headset)
+    path = saved(server, run_id, tmp_path)
+    server.call("DELETE", f"/v1/recordings/{run_id}")
+    streams = streams_of(path)
+    zero = float(streams["EEG"]["footer"]["info"]["first_timestamp"][0])
+    live = [(each["time"] - zero, each["label"], each["confidence"]) for each in logged(streams["Decisions"])]
+    again = [each for each in run(model(name), bci.read_recording(path), mode) if isinstance(each, Decision)]
+    assert len(live) >= 4
+    for (time, label, confidence), other in zip(live, again[-len(live) :], strict=True):
+        assert (time, label) == (pytest.approx(other.time), other.label)
+        assert confidence == pytest.approx(other.confidence, 1e-3)
 
 
 def test_a_kill_loses_under_a_second_and_recording_goes_on_only_within_one_server(tmp_path):

@@ -34,7 +34,7 @@ export class DecodingPanel {
 
   async run(model, mode, learn = false) {
     if (model !== this.#headset.decoder?.model || mode === "continuous") await this.#wearer?.autopilot(false);
-    await api.put(this.#address("decoder"), { model, mode, ...(learn && { learn }) });
+    await api.put(this.#address("decoder"), { model, mode, learn });
     await this.#refresh();
   }
 
@@ -91,7 +91,7 @@ export class DecodingPanel {
     const { model, hop_seconds } = this.#headset.decoder;
     if (mode === "continuous") await this.#wearer?.autopilot(false);
     const next = this.#learned ? await this.#save() : model;
-    await api.put(this.#address("decoder"), { model: next, mode, hop_seconds, ...(learn && { learn }) });
+    await api.put(this.#address("decoder"), { model: next, mode, hop_seconds, learn });
   }
 
   async #save() {

@@ -28,10 +28,10 @@ export class LentDecoder {
 
   /** The request that would start the present decoder again. What it has learned is saved, or it would be lost. */
   async #present() {
-    const { decoder } = await api.get(this.#address);
+    const { decoder, learned } = await api.get(this.#address);
     if (!decoder) return null;
     const { model, mode, hop_seconds, learn } = decoder;
-    if (!learn || decoder.error) return { model, mode, hop_seconds, ...(learn && { learn }) };
+    if (!learned || decoder.error) return { model, mode, hop_seconds, learn };
     return { model: (await api.post(`${this.#address}/decoder/save`)).id, mode, hop_seconds, learn };
   }
 }
