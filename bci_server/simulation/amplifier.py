@@ -13,6 +13,7 @@ from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import OptionError
 from bci_server.core.paradigm import Paradigm, TaskClass
 from bci_server.simulation.cues import SIMULATED
+from bci_server.simulation.disturbances import Disturbances, Disturber
 from bci_server.simulation.hardware import Hardware
 from bci_server.simulation.person import Person, shuffled_classes
 
@@ -63,6 +64,7 @@ class SimulatedAmplifier:
         self.montage, self.sample_rate = hardware.montage, hardware.sample_rate
         self.source_id = f"{SIMULATED}{self.name}-{person}"
         self._person = Person(hardware.electrodes, self.sample_rate, person=person, seed=seed, strength=strength)
+        self._disturber = Disturber(hardware.electrodes, self.sample_rate, seed)
         self._size = max(1, round(chunk_seconds * self.sample_rate))
         self._pulse = max(2, round(_PULSE_SECONDS * self.sample_rate))
         self._pulses: dict[int, int] = {}  # the first sample of each, and its code
@@ -96,6 +98,15 @@ class SimulatedAmplifier:
             self._person.attend(paradigm or self.paradigm, label, start, seconds)
             self.paradigm = paradigm or self.paradigm
 
+    @property
+    def disturbances(self) -> Disturbances:
+        return self._disturber.disturbances
+
+    def disturb(self, disturbances: Disturbances) -> None:
+        """From now on, and in place of those before."""
+        with self._lock:
+            self._disturber.set(disturbances)
+
     def send_marker(self, text: str, time: float | None = None) -> None:
         """A BioSemi puts a number on `Trig1` if that sample is yet to be sent. All else goes on the marker stream."""
         code = _trigger_code(text)
@@ -103,6 +114,7 @@ class SimulatedAmplifier:
             time = clock() if time is None else time
             if not math.isfinite(time):
                 raise OptionError(f"The marker's time is {time}. Give seconds on the LSL clock.")
+            time += self.disturbances.lag_ms / 1000
             first = round((time - self._origin) * self.sample_rate)
             line_is_free = all(abs(first - other) > self._pulse for other in self._pulses)
             if code and self.amplifier == "biosemi" and first >= self._next and line_is_free:
@@ -129,7 +141,7 @@ class SimulatedAmplifier:
                 if stop.wait(max(due - _HEAD_START_SECONDS - clock(), 0.0)):
                     return
                 with self._lock:
-                    samples = self._hardware.measure(self._person.eeg(seconds), seconds)
+                    samples = self._hardware.measure(self._disturber.apply(self._person.eeg(seconds), seconds), seconds)
                 stop.wait(max(due - clock(), 0.0))
                 self._signal.push(self._with_triggers(samples), due)
         finally:
