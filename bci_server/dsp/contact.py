@@ -18,6 +18,8 @@ _MOST_AT_ONCE = 4
 _SURPRISE_OF_NOISE = 40.0
 _SURPRISE_WITHOUT_EEG = 8.0
 _UNEXPLAINED_WITHOUT_EEG = 0.9  # of a channel's power, once its neighbours have explained what they can
+_SHARED = 0.3  # of the other channels' surprise
+_CROSSTALK = 3e-4  # of a loose channel's surprise, which may reach each of the others
 
 
 def regular(covariance: FloatArray, average_reference: bool) -> FloatArray:
@@ -54,7 +56,7 @@ class ContactTest:
         for column in ignored:
             precision = _without(precision, np.eye(len(precision))[column])
         worst: list[int] = []
-        guilty = 0
+        guilty, of_the_rest, guilty_surprise = 0, precision, 0.0
         while len(worst) < _MOST_AT_ONCE and left > 1:
             column, surprise, total, unexplained = self._worst(steps, precision)
             if self._to_scale and surprise * strictness < _SURPRISE_WITHOUT_EEG:
@@ -63,11 +65,12 @@ class ContactTest:
             left -= 1
             ratio = strictness * surprise / max((total - surprise) / left, 1.0 if self._to_scale else 1e-300)
             no_eeg = self._to_scale and unexplained > _UNEXPLAINED_WITHOUT_EEG
-            if ratio > (_SURPRISE_WITHOUT_EEG if no_eeg else _SURPRISE_OF_NOISE):
-                guilty = len(worst)  # a second loose one hides the first among "the others"
             direction = np.ones(len(precision)) if column == REFERENCE else np.eye(len(precision))[column]
             precision = _without(precision, direction)
-        return worst[:guilty]
+            if ratio > (_SURPRISE_WITHOUT_EEG if no_eeg else _SURPRISE_OF_NOISE):
+                # A second loose one hides the first among "the others".
+                guilty, of_the_rest, guilty_surprise = len(worst), precision, surprise * left
+        return [column for column in worst[:guilty] if not _is_shared(steps, column, of_the_rest, guilty_surprise)]
 
     def _worst(self, steps: FloatArray, precision: FloatArray) -> tuple[int, float, float, float]:
         """The most surprising column, its surprise, that of all, and its error's power over its own."""
@@ -81,6 +84,16 @@ class ContactTest:
                 return REFERENCE, common, total, 1.0
         own = float(steps[:, column] @ steps[:, column]) / len(steps) * diagonal[column]
         return column, float(surprises[column]), total, float(surprises[column]) / max(own, 1e-300)
+
+
+def _is_shared(steps: FloatArray, column: int, of_the_rest: FloatArray, surprise: float) -> bool:
+    """Whether this column's waveform is much of what surprises the sound channels too. A muscle reaches several
+    electrodes, however unevenly, and a loose electrode's noise is its own."""
+    own = steps.mean(axis=1) if column == REFERENCE else steps[:, column]
+    spread = own @ steps
+    explained = float(spread @ of_the_rest @ spread) / max(float(own @ own), 1e-300)
+    most = _SHARED * float(np.vdot(steps @ of_the_rest, steps))
+    return explained > max(most, _CROSSTALK * surprise * len(steps))
 
 
 def _without(precision: FloatArray, direction: FloatArray) -> FloatArray:
