@@ -27,7 +27,7 @@ from tests.support.server import Server, unique, until
 def start(server: Server, amplifier: Amplifier, model: Path) -> str:
     """The model's 64 electrodes are the amplifier's first; the average reference is over all of them."""
     headset = server.connect(amplifier.name)
-    server.decode(headset, model)
+    server.decode(headset, model, learn=True)
     return headset
 
 

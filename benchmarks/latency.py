@@ -6,8 +6,10 @@ The contenders take turns, round after round, so that none takes a core from ano
 import argparse
 import asyncio
 import tempfile
+import threading
 from collections import defaultdict
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from itertools import cycle
 from pathlib import Path
 
 from bci_server.core.paradigms import load_paradigm
@@ -17,7 +19,7 @@ from benchmarks.rig import SPAWN, Amplifier, percentiles, playing, process, simu
 from tests.support.server import Server, until
 from tests.support.signals import write_xdf
 
-CONTENDERS = ("floor", "peer", "tsm", "lcmv-ar", "tsm while training", "tsm with 50 clients")
+CONTENDERS = ("floor", "peer", "tsm", "lcmv-ar", "tsm while training", "tsm while refitting", "tsm with 50 clients")
 
 
 def alternative(contender: str, amplifier: Amplifier, seconds: float):
@@ -27,15 +29,37 @@ def alternative(contender: str, amplifier: Amplifier, seconds: float):
         return asyncio.run(listen(f"http://127.0.0.1:{port.value}", amplifier, seconds))
 
 
+@contextmanager
+def losing_electrodes(amplifier: Amplifier):
+    """Another one goes flat every other second, and each change starts a refit. Learning starts far fewer."""
+
+    def lose() -> None:
+        for electrode in cycle(range(1, amplifier.electrodes + 1)):
+            amplifier.flat.value = electrode
+            if done.wait(2.0):
+                break
+        amplifier.flat.value = 0
+
+    done, thread = threading.Event(), threading.Thread(target=lose)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
 def ours(contender: str, amplifier: Amplifier, seconds: float, server: Server, models: dict, calibration: str):
     headset = server.connect(amplifier.name, montage="biosemi64")
     decoder, url = contender.split()[0], f"{server.url}{headset}/events"
-    server.decode(headset, models[decoder], "continuous" if decoder == "tsm" else "early")
+    server.decode(headset, models[decoder], "continuous" if decoder == "tsm" else "early", learn=True)
     with ExitStack() as stack:
 
         def add_load() -> None:
             if "training" in contender:
                 server.post(f"{calibration}/train", {"decoder": "mi-select"})
+            if "refitting" in contender:
+                stack.enter_context(losing_electrodes(amplifier))
             if "clients" in contender:
                 stack.enter_context(process(crowd, url, 49, ready := SPAWN.Event()))
                 ready.wait(60)
@@ -54,9 +78,11 @@ def report(delays: dict[str, list[float]], unseen: list[float]) -> None:
     for name, (median, tail) in found.items():
         print(f"{name:22}{median:8.2f}{tail:8.2f}{len(delays[name]):7}")
     for name, other, rank, target in (
-        ("tsm", "floor", 0, 3),
-        ("tsm", "peer", 0, 1 / 3),
+        ("tsm", "floor", 0, 1.7),
+        ("tsm", "peer", 0, 0.28),
         ("tsm", "peer", 1, 1 / 2),
+        ("tsm while training", "peer", 1, 1 / 2),
+        ("tsm while refitting", "peer", 1, 1 / 2),
         ("lcmv-ar", "floor", 0, 2),
         ("tsm while training", "tsm", 0, 1.5),
         ("tsm with 50 clients", "tsm", 0, 1.5),

@@ -14,7 +14,7 @@ _TRIAL_SECONDS = 1.3
 
 async def listen(url: str, amplifier: Amplifier, seconds: float, trials: bool = False, joined=None):
     """For each prediction, in ms: its delay from the push, and how much less `latency_ms.total` says than we see."""
-    delays, unseen = [], []
+    delays, unseen, refused = [], [], 0
     async with connect(url.replace("http", "ws", 1), compression=None, proxy=None) as socket:
         if joined:
             await asyncio.to_thread(joined)
@@ -24,12 +24,15 @@ async def listen(url: str, amplifier: Amplifier, seconds: float, trials: bool = 
             text = await asyncio.wait_for(socket.recv(), 30)
             received, message = clock(), json.loads(text)
             if message["type"] == "prediction" and time.monotonic() > began:
-                assert message["label"], message
+                if not message["label"]:
+                    refused += 1
+                    continue
                 delays.append(1e3 * (received - amplifier.pushed_at(message["time"])))
                 if "latency_ms" in message:
                     unseen.append(1e3 * (received - message["time"]) - message["latency_ms"]["total"])
         if cueing:
             cueing.cancel()
+    assert refused < len(delays) / 4, f"{refused} windows were not decoded, and {len(delays)} were"
     return delays, unseen
 
 

@@ -4,9 +4,11 @@ import multiprocessing
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import resample
 
 from bci_server.acquisition.lsl import clock
 from bci_server.acquisition.outlets import SignalOutlet
@@ -17,11 +19,12 @@ from tests.support.server import unique
 SPAWN = multiprocessing.get_context("spawn")
 CHUNKS_A_SECOND = 64
 _LOGGED_CHUNKS = 1 << 14
+_LOOP_SECONDS = 20
 
 
 @dataclass
 class Amplifier:
-    """BioSemi-shaped: Trig1, the electrodes, EX1 to EX8. It plays noise, which costs a decoder as much as EEG."""
+    """BioSemi-shaped: Trig1, the electrodes, EX1 to EX8. It plays the simulated person's imagery, over and over."""
 
     electrodes: int = 64
     rate: int = 2048
@@ -30,6 +33,7 @@ class Amplifier:
     def __post_init__(self) -> None:
         self.size = round(self.rate / CHUNKS_A_SECOND)
         self.origin, self.sent = SPAWN.RawValue("d", 0.0), SPAWN.RawValue("q", 0)
+        self.flat = SPAWN.RawValue("i", 0)  # an electrode to hold still, counted from 1
         self._pushed_at = SPAWN.RawArray("d", _LOGGED_CHUNKS)
 
     def pushed_at(self, stamp: float) -> float:
@@ -41,10 +45,7 @@ class Amplifier:
         labels = ["Trig1", *pins, *(f"EX{number}" for number in range(1, 9))]
         fields = [[("label", label), ("type", "EEG"), ("unit", "microvolts")] for label in labels]
         self._outlet = SignalOutlet(self.name, self.name, self.rate, fields, {})
-        random = np.random.default_rng(0)
-        noise = random.normal(0, 20, (3 * CHUNKS_A_SECOND, self.size, len(labels)))
-        self._chunks = (noise + random.uniform(-20_000, 20_000, len(labels))).astype(np.float32)
-        self._chunks[..., 0], self._chunks[..., -8:] = -8_192_000, 259_000
+        self._chunks = _looping_chunks(self.electrodes, self.size)
 
     @property
     def due(self) -> float:
@@ -52,9 +53,25 @@ class Amplifier:
 
     def push(self) -> None:
         number, stamp = self.sent.value, self.due
+        chunk = self._chunks[number % len(self._chunks)]
+        if self.flat.value:
+            chunk = chunk.copy()
+            chunk[:, self.flat.value] = self._chunks[0, 0, self.flat.value]
         self._pushed_at[number % _LOGGED_CHUNKS] = clock()
-        self._outlet.push(self._chunks[number % len(self._chunks)], stamp)
+        self._outlet.push(chunk, stamp)
         self.sent.value += 1
+
+
+@cache
+def _looping_chunks(electrodes: int, size: int) -> np.ndarray:
+    """(chunks, samples, channels). On noise, the electrode watch and the test for artefacts would refuse to decode."""
+    recording, count = simulated("drive-imagery", 2, seed=1), _LOOP_SECONDS * 256
+    eeg = recording.samples[: count + 256, np.arange(electrodes) % 64].astype(np.float64)
+    fade = np.linspace(0, 1, 256)[:, None]
+    eeg[:256] = fade * eeg[:256] + (1 - fade) * eeg[count:]
+    rows = np.empty((_LOOP_SECONDS * CHUNKS_A_SECOND * size, electrodes + 9), np.float32)
+    rows[:, 0], rows[:, 1:-8], rows[:, -8:] = -8_192_000, resample(eeg[:count], len(rows)), 259_000
+    return rows.reshape(-1, size, electrodes + 9)
 
 
 def _play(amplifiers: list[Amplifier]) -> None:
@@ -87,9 +104,14 @@ def playing(*amplifiers: Amplifier):
         yield
 
 
-def simulated(paradigm: str, trials: int, electrodes: int = 64):
+def simulated(paradigm: str, trials: int, electrodes: int = 64, seed: int = 0):
     return simulate_recording(
-        load_paradigm(paradigm), trials_per_class=trials, amplifier="biosemi", channels=electrodes, sample_rate=256
+        load_paradigm(paradigm),
+        trials_per_class=trials,
+        amplifier="biosemi",
+        channels=electrodes,
+        sample_rate=256,
+        seed=seed,
     )
 
 
