@@ -50,7 +50,7 @@ class Decoding:
     def feed(self, chunk: Chunk, received_at: float) -> list[Report]:
         """Short chunks that can end no window are fed together, as each feed costs more than its samples do."""
         newest = float(chunk.times[-1])
-        if newest + 2 * len(chunk.times) / self._rate < self._hold_until and not chunk.follows_gap:
+        if newest + len(chunk.times) / self._rate < self._hold_until and not chunk.follows_gap:
             self._held.append(chunk)
             return []
         chunks, self._held = _joined([*self._held, chunk]), []
