@@ -29,6 +29,7 @@ _MOST_RIVALS = 3  # however many commands there are, a few bring most of the tro
 # Calibrated evidence passes x with a chance below exp(−x), so 1 is the widest scale that its tail should have.
 _PRIOR_SCALE = 1.0
 _PRIOR_EXCESSES = 30.0
+_GAUSSIAN_PRIOR_EXCESSES = 4.0  # a short tail has no rare outliers for a few trials to miss, or to be misled by
 _USUAL_REST = -2.0  # the mode of the strongest evidence for a command
 
 
@@ -101,7 +102,8 @@ def _quantiles(values: FloatArray, independent: float, shares_above: FloatArray,
     grid = np.linspace(0, 1 - _TAIL_SHARE, 32)
     body = np.quantile(values, grid)
     seen = np.maximum(values - body[-1], 0).mean() / _TAIL_SHARE
-    scale = np.average([seen, _PRIOR_SCALE], weights=[_TAIL_SHARE * independent, _PRIOR_EXCESSES])
+    prior = _GAUSSIAN_PRIOR_EXCESSES if gaussian else _PRIOR_EXCESSES
+    scale = np.average([seen, _PRIOR_SCALE], weights=[_TAIL_SHARE * independent, prior])
     shares = np.clip(shares_above, 1e-12, _TAIL_SHARE)
     beyond = (ndtri(_TAIL_SHARE) - ndtri(shares)) / _GAUSSIAN_MEAN_EXCESS if gaussian else np.log(_TAIL_SHARE / shares)
     return np.interp(1 - shares_above, grid, body) + scale * beyond

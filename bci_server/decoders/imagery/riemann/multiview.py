@@ -65,9 +65,15 @@ class Multiview(Decoder):
             fresh._earlier = self._earlier
         return fresh
 
+    def successor(self, channels: tuple[str, ...]) -> Decoder:
+        """It is fitted on the trials that the model keeps, so it does not start from an earlier one as well."""
+        fresh = super().successor(channels)
+        vars(fresh).pop("_earlier", None)
+        return fresh
+
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
         earlier: Multiview | None = getattr(self, "_earlier", None)
-        groups = session_groups(labels, sessions)
+        groups = session_groups(labels, sessions, set(labels.tolist()) - {self.task.paradigm.idle})
         self._group_of = dict(zip(sessions.tolist(), groups.tolist(), strict=True))
         features = self._learn_views(trials, labels, groups, earlier)
         self.slow_: Slow | None = None

@@ -38,6 +38,7 @@ _RIDGE = 1e-4
 _POWER_SECONDS = 0.25
 _SEGMENT_SECONDS = 2.0  # shorter ones blur a harmonic with its neighbours, and longer ones are too few
 _MOST_SEGMENTS = 8  # of one trial
+_CHANGE_ODDS = -3.0  # the log odds that the gaze moves in a given quarter of a window
 _LEAST_NEW_SHARE = 0.25  # of a window, for it to be learned from
 
 
@@ -50,6 +51,7 @@ class Fusion(SsvepDecoder):
 
     name: ClassVar[str] = "fusion"
     summary: ClassVar[str] = "Weighs each harmonic against its background. Needs no phase: for continuous control."
+    change_odds_ = -6.0  # for a model that stores none, whose thresholds were set with this
 
     harmonics: int = option(5, "How many harmonics of each target to weigh.", bounds=(1, 10))
     adapt: bool = option(True, "Go on learning the response and the background during use, without labels.")
@@ -72,6 +74,7 @@ class Fusion(SsvepDecoder):
 
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
         self.__dict__.pop("_waves", None)
+        self.change_odds_ = _CHANGE_ODDS
         owners, rate = frequency_indices(self.task)[labels], self.task.sample_rate
         # Each trial counts alike, however loud an artefact makes it.
         even = trials[:, 0] / (np.diff(trials[:, 0]).std(axis=(1, 2), keepdims=True) + 1e-300)
@@ -98,7 +101,7 @@ class Fusion(SsvepDecoder):
 
     def scores(self, windows: FloatArray) -> FloatArray:
         stretches = stretch_evidence(self._prepared(windows), self._waves, self.filters_, self.gains_)
-        return evidence_at_end(stretches)[:, self._columns]
+        return evidence_at_end(stretches, self.change_odds_)[:, self._columns]
 
     def scorer(self) -> Scorer:
         # A much shorter window shows too little of a response to learn from.
@@ -191,7 +194,7 @@ class _AdaptingScorer(Scorer):
         new_share = min(1.0, (start - self._learned_from) / self._samples)
         if signal.shape[-1] == self._samples and new_share >= _LEAST_NEW_SHARE and np.isfinite(stretches).all():
             self._learned_from, self._lesson = start, (signal[0], stretches[0, 0], new_share)
-        return evidence_at_end(stretches)[0, self._fusion._columns]
+        return evidence_at_end(stretches, self._fusion.change_odds_)[0, self._fusion._columns]
 
     def catch_up(self) -> None:
         if self._lesson:

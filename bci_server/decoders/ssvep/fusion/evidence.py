@@ -17,7 +17,6 @@ from bci_server.decoders.ssvep.shared.harmonics import whitener
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
 
 _BLOCKS = 4
-_LOG_ODDS_OF_CHANGE = -6.0  # that the gaze moves at a given border between blocks
 _LEAST_SHRINKAGE = 0.15
 # Which blocks make up the whole window, each of its beginnings, and each of its ends.
 _BEGINNINGS = np.tri(_BLOCKS - 1, _BLOCKS)
@@ -68,13 +67,14 @@ def stretch_evidence(signals: FloatArray, table: ComplexArray, filters: ComplexA
     return (power * (gain / (1 + ratios))).sum(axis=3) - np.log1p(ratios).sum(axis=3)
 
 
-def evidence_at_end(stretches: FloatArray) -> FloatArray:
+def evidence_at_end(stretches: FloatArray, change_odds: float) -> FloatArray:
     """(windows, targets + 1), no flicker last: the log-likelihood ratio of what is looked at as the window ends.
 
-    Either that held throughout, or it followed anything else at a border between blocks. The second case lets a strong
-    response go as soon as it has stopped, long before it has left the window.
+    Either that held throughout, or it followed anything else at a border between blocks, with the log odds
+    `change_odds`. The second case lets a strong response go as soon as it has stopped, long before it has left the
+    window, and lets a new one count as soon as it has begun.
     """
     states = np.concatenate([stretches, np.zeros((*stretches.shape[:2], 1))], axis=2)
     before = np.logaddexp.reduce(states[1:_BLOCKS], axis=2, keepdims=True)
-    ends = np.logaddexp(states[0], np.logaddexp.reduce(before + states[_BLOCKS:], axis=0) + _LOG_ODDS_OF_CHANGE)
+    ends = np.logaddexp(states[0], np.logaddexp.reduce(before + states[_BLOCKS:], axis=0) + change_odds)
     return ends - ends[:, -1:]
