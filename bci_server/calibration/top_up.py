@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bci_server.control.lag import shifts_at
+from bci_server.core.arrays import IntArray
 from bci_server.core.errors import CalibrationError, OptionError
 from bci_server.decoders.earlier import task_on_earlier_channels
 from bci_server.decoders.task import Task
@@ -43,18 +44,18 @@ def with_earlier(today: Examples, task: Task, earlier: Model) -> Examples:
     renumbered = np.array([task.paradigm.labels.index(each) for each in earlier.paradigm.labels])
     old = replace(old, labels=renumbered[old.labels])
     if task.paradigm.kind == "ssvep":
-        old = old.newest(_MOST_EARLIER_A_CLASS).delayed(_shift(today, earlier))
+        old = old.newest(_MOST_EARLIER_A_CLASS).delayed(_shift(today, np.argsort(renumbered)[today.labels], earlier))
     return old + replace(today, sessions=today.sessions + old.sessions.max() + 1)
 
 
-def _shift(today: Examples, earlier: Model) -> int:
-    """How much later today's responses come, as with another monitor. It is found without the labels."""
+def _shift(today: Examples, labels: IntArray, earlier: Model) -> int:
+    """How much later today's responses come, as with another monitor. It must be beyond chance."""
     decoder = earlier.decoder
     if not decoder.needs_onset or len(today) < 2:
         return 0
     shifts, stop = shifts_at(decoder.task.sample_rate), decoder.lead + decoder.task.window_samples
     windows = (today.delayed(-shift).windows(decoder, decoder.task.channels)[..., :stop] for shift in shifts.tolist())
-    matches = np.array([decoder.scores(each).max(axis=1) for each in windows])
+    matches = np.array([decoder.scores(each)[np.arange(len(today)), labels] for each in windows])
     best = int(matches.sum(axis=1).argmax())
     gains = matches[best] - matches[len(shifts) // 2]
     return int(shifts[best]) if gains.mean() > _STANDARD_ERRORS * gains.std(ddof=1) / len(gains) ** 0.5 else 0
