@@ -42,7 +42,7 @@ def new_examples(model: Model, lessons: Sequence[Lesson], session: int) -> Examp
         found = (_from_nothing if is_starting(model) else _afresh)(model, student, signals, lessons, reach)
     else:
         found = _as_decided(model, lessons)
-    taught = np.array([UNLABELLED if each.taught is None else each.taught for each in lessons])
+    taught = _taught(lessons)
     labels = np.where(taught == UNLABELLED, found.labels, taught)
     kept = found.fit | (taught != UNLABELLED) & (found.shifts != _UNKNOWN_SHIFT)
     if model.was_calibrated:
@@ -84,33 +84,51 @@ def _afresh(model: Model, judge: LcmvAr, signals: FloatArray, lessons: Sequence[
     known, span = model.examples, judge.task.span_samples
     assert known is not None
     windows, shifts = filtered(signals, judge), shifts_at(judge.task.sample_rate)
-    unshifted = windows[..., reach : reach + judge.lead + span]
-    labels = np.concatenate([known.labels, np.full(len(windows), UNLABELLED)])
-    judge.learn(np.concatenate([known.windows(judge, judge.task.channels), unshifted]), labels, 0 * labels)
+    earlier, unshifted = known.windows(judge, judge.task.channels), windows[..., reach : reach + judge.lead + span]
+    judge.learn_as(np.concatenate([earlier, unshifted]), np.r_[known.labels, np.full(len(windows), UNLABELLED)])
     scores = judge.scores_of_cuts(windows, [(reach + shift, reach + shift + span) for shift in shifts.tolist()])
     places = likeliest_places(_log_odds(judge, scores))
-    aligned = np.array(
-        [each[..., at : at + judge.lead + span] for each, at in zip(windows, reach + shifts[places], strict=True)]
-    )
-    return _judged(judge, aligned, scores[np.arange(len(scores)), places], shifts[places], lessons)
+    starts, scores = reach + shifts[places], scores[np.arange(len(scores)), places]
+    aligned = np.array([each[..., at : at + judge.lead + span] for each, at in zip(windows, starts, strict=True)])
+    if len(lessons) >= len(known):  # they then have more to teach each other than the model has
+        _correct(judge, aligned, scores, lessons, earlier, known.labels)
+    return _judged(judge, aligned, scores, shifts[places], lessons)
 
 
 def _from_nothing(model: Model, judge: LcmvAr, signals: FloatArray, lessons: Sequence[Lesson], reach: int) -> _Labelled:
-    """By a blind guess, which each part of the trials then corrects with a decoder that the other parts have taught."""
     windows = filtered(signals, judge)[..., reach : reach + judge.lead + judge.task.span_samples]
-    taught = np.array([UNLABELLED if each.taught is None else each.taught for each in lessons])
-    scores, folds = judge.blind_scores(windows), np.arange(len(windows)) % _RELABELLING_FOLDS
-    shifts, resting = np.zeros(len(windows), np.int64), np.zeros(len(windows), bool)
+    scores, shifts = judge.blind_scores(windows), np.zeros(len(windows), np.int64)
+    _correct(judge, windows, scores, lessons, windows[:0], shifts[:0])
+    return _judged(judge, windows, scores, shifts, lessons)
+
+
+def _correct(
+    judge: LcmvAr,
+    windows: FloatArray,
+    scores: FloatArray,
+    lessons: Sequence[Lesson],
+    earlier: FloatArray,
+    known: IntArray,
+) -> None:
+    """Replace the scores of each part of the trials with those of a decoder that the other parts have taught."""
+    taught, folds = _taught(lessons), np.arange(len(windows)) % _RELABELLING_FOLDS
+    everything, resting = np.concatenate([earlier, windows]), np.zeros(len(windows), bool)
     for _ in range(_RELABELLING_ROUNDS):
         for held in (folds == fold for fold in np.unique(folds)):
-            labels = np.where(taught == UNLABELLED, np.where(resting, UNLABELLED, scores.argmax(axis=1)), taught)
-            labels[held] = UNLABELLED
+            guesses = np.where(resting, UNLABELLED, scores.argmax(axis=1))
+            labels = np.r_[known, np.where(held, UNLABELLED, np.where(taught == UNLABELLED, guesses, taught))]
             if (labels == UNLABELLED).all():
-                return _Labelled(labels, shifts, np.zeros(len(labels), bool))
-            judge.learn(windows, labels, 0 * labels)
+                scores[held] = judge.rest_score
+                continue
+            judge.learn_as(everything, labels)
             scores[held] = judge.scores(windows[held])
         resting = attended(_log_odds(judge, scores)) < _SURELY_RESTING
-    return _judged(judge, windows, scores, shifts, lessons)
+        if resting.all():
+            return
+
+
+def _taught(lessons: Sequence[Lesson]) -> IntArray:
+    return np.array([UNLABELLED if each.taught is None else each.taught for each in lessons])
 
 
 def _log_odds(judge: LcmvAr, scores: FloatArray) -> FloatArray:
@@ -121,11 +139,13 @@ def _log_odds(judge: LcmvAr, scores: FloatArray) -> FloatArray:
 def _judged(
     judge: LcmvAr, windows: FloatArray, scores: FloatArray, shifts: IntArray, lessons: Sequence[Lesson]
 ) -> _Labelled:
-    """A trial that ended before its span did counts only if its response went on: the flicker may have stopped."""
-    labels = scores.argmax(axis=1)
-    for at, lesson in enumerate(lessons):
-        if (seen := lesson.outcome.samples) < judge.task.span_samples:
-            then, after = judge.scores_of_cuts(windows[at : at + 1], [(0, seen), (0, judge.task.span_samples)])[0]
-            if after[labels[at]] < then[labels[at]]:
-                shifts[at] = _UNKNOWN_SHIFT
-    return _Labelled(labels, shifts, surely_attended(_log_odds(judge, scores)) & (shifts != _UNKNOWN_SHIFT))
+    """Trials that ended before their span did count only if their responses went on: the flicker may have stopped."""
+    labels, span = scores.argmax(axis=1), judge.task.span_samples
+    fit, seen = surely_attended(_log_odds(judge, scores)), np.array([each.outcome.samples for each in lessons])
+    growth = [
+        np.diff(judge.scores_of_cuts(windows[at : at + 1], [(0, seen[at]), (0, span)])[0, :, labels[at]])
+        for at in np.flatnonzero((fit | (_taught(lessons) != UNLABELLED)) & (seen < span))
+    ]
+    if growth and np.sum(growth) <= 0:
+        shifts[seen < span] = _UNKNOWN_SHIFT
+    return _Labelled(labels, shifts, fit & (shifts != _UNKNOWN_SHIFT))

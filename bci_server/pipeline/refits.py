@@ -5,9 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
+from bci_server.control.attention import TRUE_GAIN
 from bci_server.core.errors import BciError
 from bci_server.decoders.options import options_of
+from bci_server.decoders.ssvep.matched.lcmv_ar import LcmvAr
 from bci_server.fitting.artefacts import fit_usual
 from bci_server.fitting.examples import Examples, Source
 from bci_server.fitting.fit import Fitted, fit
@@ -102,13 +105,18 @@ def _fitted(model: Model, examples: Examples, channels: tuple[str, ...]) -> Fitt
 
 
 def _relabelled(examples: Examples, fitted: Fitted) -> Examples:
-    """Each guess as a decoder that has not seen its trial now makes it, where that one sees the whole span."""
-    task = fitted.decoder.task
-    if task.window_samples < task.span_samples or fitted.decoder.rest_score is None:
+    """Each guess as a decoder that has not seen its trial now makes it, where that one sees the whole span. The decoder
+    then learns once more, from each guess as far as it is sure."""
+    decoder, task = fitted.decoder, fitted.decoder.task
+    if task.window_samples < task.span_samples or not isinstance(decoder, LcmvAr):
         return examples
-    labels = fitted.scores[:, -1].argmax(axis=1)
-    changed = fitted.held_out & (examples.sources == Source.GUESSED) & (labels != task.paradigm.idle)
-    return replace(examples, labels=np.where(changed, labels, examples.labels))
+    probabilities = softmax(TRUE_GAIN * fitted.scores[:, -1], axis=1)
+    guesses = probabilities.argmax(axis=1)
+    changed = fitted.held_out & (examples.sources == Source.GUESSED) & (guesses != task.paradigm.idle)
+    labels = np.where(changed, guesses, examples.labels)
+    shares = np.where(changed[:, None], probabilities, np.eye(task.class_count)[labels])
+    decoder.learn_as(examples.windows(decoder, task.channels), labels, shares)
+    return replace(examples, labels=labels)
 
 
 def _options(model: Model, owner: Any) -> Any:

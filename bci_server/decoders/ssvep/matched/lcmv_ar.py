@@ -73,22 +73,28 @@ class LcmvAr(PhaseLockedDecoder):
         return blind_scores(self.task, white * np.sqrt(weights)[..., None]) + NO_RESPONSE
 
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
-        """A trial that is `UNLABELLED` teaches only the noise."""
+        self.learn_as(trials, labels)
+
+    def learn_as(self, trials: FloatArray, labels: IntArray, shares: FloatArray | None = None) -> None:
+        """A trial that is `UNLABELLED` teaches only the noise. Where labels are guesses, `shares` is (trials, classes):
+        each trial then counts toward each class by its probability."""
         task = self.task
         self.__dict__.pop("_matched", None)
         trials = trials[..., : self.lead + max(task.window_samples, task.samples(_LEARNED_SECONDS))]
         self._learn_noise(trials[:, 0], labels)
-        trials, labels = trials[labels != UNLABELLED], labels[labels != UNLABELLED]
+        known = labels != UNLABELLED
+        trials, labels = trials[known], labels[known]
+        shares = np.eye(task.class_count)[labels] if shares is None else shares[known]
         white, weights = self._whitened(trials)
         level = self._noise_level(white, weights)
         weights = weights / level
-        response = self._response(white, weights, labels)
+        response = self._response(white, weights, shares)
         for _ in range(2):
             weighted = white * weights[..., None]
             self.jitter_, lags = trial_jitter(weighted, response.templates[labels], task.sample_rate)
             if self.jitter_ == JITTERS_SECONDS[0]:
                 break
-            response = self._response(delayed(white, -lags, task.sample_rate), weights, labels)
+            response = self._response(delayed(white, -lags, task.sample_rate), weights, shares)
         self.templates_ = response.templates[:, : task.window_samples].astype(np.float32)
         self.noise_level_, self.display_, self.latencies_ = level, str(response.display), response.latencies
 
@@ -114,11 +120,10 @@ class LcmvAr(PhaseLockedDecoder):
         hz = np.fft.rfftfreq(white.shape[1], 1 / self.task.sample_rate)
         return float(np.median(power[(hz > _NOISE_BAND_HZ[0]) & (hz < _NOISE_BAND_HZ[1])])) / white.shape[1] or 1.0
 
-    def _response(self, white: FloatArray, weights: FloatArray, labels: IntArray) -> Response:
-        classes = self.task.class_count
-        mean_weights = class_means(weights, labels, classes)
-        means = class_means(white * weights[..., None], labels, classes) / np.maximum(mean_weights, 1e-300)[..., None]
-        return fit_response(self.task, means, np.bincount(labels, minlength=classes) * mean_weights.mean(axis=1))
+    def _response(self, white: FloatArray, weights: FloatArray, shares: FloatArray) -> Response:
+        totals = shares.T @ weights
+        means = np.tensordot(shares.T, white * weights[..., None], 1) / np.maximum(totals, 1e-300)[..., None]
+        return fit_response(self.task, means, totals.mean(axis=1))
 
     def _whitened(self, windows: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The innovations, (windows, samples, components), and their precisions, (windows, samples)."""
