@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check lowest-check models
+.PHONY: demo test lint wheel-check git-check lowest-check models reference
 
 demo: .venv/installed
 	$(BIN)/bci-server demo
@@ -16,9 +16,13 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Builds a wheel, installs it outside the checkout, and runs its demo.
+# Builds a wheel, installs it outside the checkout, and runs the tutorial and the demo.
 wheel-check: .venv/installed-dev
 	$(BIN)/python -m tests.installation wheel
+
+# Installs the last commit from a git URL, outside the checkout, and runs the tutorial.
+git-check: .venv/installed-dev
+	$(BIN)/python -m tests.installation git
 
 # Runs the tests on the oldest release of each dependency that pyproject.toml allows.
 lowest-check: .venv/installed-dev
@@ -26,6 +30,10 @@ lowest-check: .venv/installed-dev
 
 models: .venv/installed
 	$(BIN)/python models/train.py
+
+# Makes docs/python-reference.md from the docstrings.
+reference: .venv/installed
+	$(BIN)/python -m tests.reference
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

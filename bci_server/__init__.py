@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from bci_server.library.sources import read_recording as read_recording
     from bci_server.pipeline.model import Model as Model
     from bci_server.simulation.offline import simulate_recording as simulate_recording
+    from bci_server.speller import Speller as Speller
 
 _HOMES = {
     "read_recording": "library.sources",
@@ -43,6 +44,7 @@ _HOMES = {
     "Model": "pipeline.model",
     "Classifier": "library.classifier",
     "Client": "client",
+    "Speller": "speller",
     "BciError": "core.errors",
 }
 __all__ = list(_HOMES)
