@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import typer
 
+import bci_server
 from bci_server import client
 from bci_server.calibration.catalogue import describe_all_decoders
 from bci_server.calibration.evaluation import evaluate
@@ -20,6 +21,7 @@ from bci_server.storage.model_file import load_model
 RECORD = Path(__file__).with_name("public_api.txt")
 MODELS = Path(__file__).parents[1] / "models"
 PYTHON = {
+    "": [name for name in bci_server.__all__ if name not in ("Model", "Recording")],  # their insides may change
     "client": client.__all__,
     "calibration.evaluation": ["evaluate", "Evaluation", "TrialResult", "PredictionResult"],
     "calibration.report": ["render_report"],
@@ -52,11 +54,12 @@ def callable_promises(name, function):
 def python_promises():
     for module, names in PYTHON.items():
         for name in names:
-            thing = getattr(import_module(f"bci_server.{module}"), name)
-            yield from callable_promises(f"{module}.{name}", thing.__init__ if inspect.isclass(thing) else thing)
+            thing = getattr(import_module(f"bci_server.{module}".rstrip(".")), name)
+            name = f"{module}.{name}".lstrip(".")
+            yield from callable_promises(name, thing.__init__ if inspect.isclass(thing) else thing)
             for method, function in inspect.getmembers(thing, inspect.isfunction) if inspect.isclass(thing) else ():
                 if not method.startswith("_") and function.__module__.startswith("bci_server"):
-                    yield from callable_promises(f"{module}.{name}.{method}", function)
+                    yield from callable_promises(f"{name}.{method}", function)
 
 
 def promises(openapi):
