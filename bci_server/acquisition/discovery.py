@@ -1,5 +1,6 @@
 """Which streams are in reach, and which of them a name means."""
 
+import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,8 @@ from bci_server.conventions.layout import Amplifier
 from bci_server.conventions.marker_streams import is_marker_type
 from bci_server.core.errors import Conflict, LimitExceeded, NotFound, StreamError, listing
 from bci_server.core.limits import CHANNELS, SAMPLE_RATE
+
+THIS_MACHINE = "localhost"
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,11 +70,12 @@ def look(wait: float = 0.0) -> list[Sighting]:
 def named(
     sightings: Sequence[Sighting], name: str, source_id: str | None = None, hostname: str | None = None
 ) -> list[Sighting]:
+    hostnames = (hostname, socket.gethostname()) if hostname == THIS_MACHINE else (hostname,)
     return [
         each
         for each in sightings
         if each.summary.name == name
-        if source_id in (None, each.summary.source_id) and hostname in (None, each.summary.hostname)
+        if source_id in (None, each.summary.source_id) and (hostname is None or each.summary.hostname in hostnames)
     ]
 
 
@@ -115,7 +119,7 @@ def choose_signal(
     matches = named(sightings, name, source_id, hostname)
     if not matches and (namesakes := named(sightings, name)):
         wanted = [f"has source_id '{source_id}'"] * bool(source_id) + [f"is on {hostname}"] * bool(hostname)
-        raise NotFound(f"No stream '{name}' {listing(wanted)}. Choose among {identities(namesakes)}.")
+        raise NotFound(f"No stream '{name}' {listing(wanted)}. Connect anew to one of {identities(namesakes)}.")
     matches = [each for each in matches if each.is_signal] or matches[:1]
     remedy = "Stop one of them, or give it another name."
     for setting in ("hostname", "source_id"):

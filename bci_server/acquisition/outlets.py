@@ -12,6 +12,12 @@ from bci_server.core.signal import SignalInfo
 
 Fields = Sequence[tuple[str, str]]
 
+# liblsl binds an outlet's ports to every interface, and has no setting against it.
+OPEN_TO_ALL = (
+    "An LSL outlet listens on every network interface, and LSL has no access control: any machine that reaches this "
+    "one can read it. To keep it private, block TCP and UDP ports 16571 to 16603 in the firewall."
+)
+
 _DESCRIPTION_VERSION = "1"
 
 

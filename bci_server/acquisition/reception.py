@@ -48,6 +48,10 @@ class Reception:
             )
         return of_signal + of_markers + self._echoes.notes
 
+    @property
+    def stray_marker(self) -> str | None:
+        return next((clock.note for clock in self._clocks.values() if clock), None)
+
     def note_on(self, route: Route) -> str | None:
         """What is amiss with the clock of the markers that come this way."""
         return self._clocks[route].note if route in self._clocks else None

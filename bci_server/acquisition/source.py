@@ -74,6 +74,7 @@ class Source:
         self._signal: SignalInlet | None = None
         self._marker_inlets: dict[str, MarkerInlet] = {}
         self._lost_markers: set[str] = set()
+        self._marker_origins: dict[str, str] = {}
         self._seeker: Seeker | None = None
         self._ready: deque[Chunk] = deque()
         self._calendar_due = 0.0
@@ -88,6 +89,11 @@ class Source:
         return next(iter(self._marker_inlets), None)
 
     @property
+    def stray_marker(self) -> str | None:
+        """What is wrong with a marker that is being held back, as no known clock puts it near the signal."""
+        return self._reception.stray_marker
+
+    @property
     def notes(self) -> list[str]:
         """What has been corrected or guessed, and what the user should look into."""
         if self._seeker is None:
@@ -97,6 +103,7 @@ class Source:
             f"The marker stream is gone: '{name}' is taken up again as soon as it is back."
             for name in sorted(self._lost_markers)
         ]
+        notes += [note for name, note in self._marker_origins.items() if name in self._marker_inlets]
         if self._seeker.marker_obstacle:
             notes.append(self._seeker.marker_obstacle)
         return self._reception.notes + notes
@@ -174,6 +181,10 @@ class Source:
     def _use_markers(self, inlet: MarkerInlet) -> None:
         self._marker_inlets[inlet.name] = inlet
         self._lost_markers.discard(inlet.name)
+        if self._seeker:
+            self._marker_origins[inlet.name] = f"Marker stream '{inlet.name}' has appeared, and is read from now on."
+        elif not self.settings.markers and inlet.name != f"{self.settings.stream}-Markers":
+            self._marker_origins[inlet.name] = f"Markers are read from the amplifier's own stream, '{inlet.name}'."
         self._reception.marker_streams = list(self._marker_inlets)
 
     def _take_arrival(self, seeker: Seeker, timeout: float) -> None:

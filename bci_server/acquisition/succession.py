@@ -9,8 +9,12 @@ from bci_server.acquisition.discovery import Sighting, StreamSummary, carries_ma
 _MADE_UP_ID = re.compile(r"-?\d{15,20}")
 
 
+def is_lasting_id(source_id: str) -> bool:
+    return bool(source_id) and not _MADE_UP_ID.fullmatch(source_id)
+
+
 def _lacks_id(stream: StreamSummary) -> bool:
-    return not stream.source_id or _MADE_UP_ID.fullmatch(stream.source_id) is not None
+    return not is_lasting_id(stream.source_id)
 
 
 def successors(old: Sighting, sightings: Sequence[Sighting], rivals: Collection[str]) -> list[Sighting]:

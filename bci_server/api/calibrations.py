@@ -2,9 +2,9 @@
 
 import asyncio
 import shutil
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Query, Request
 from fastapi.responses import StreamingResponse
 
 from bci_server.api.downloads import download
@@ -14,10 +14,10 @@ from bci_server.api.schemas import (
     CollectRequest,
     EngineOf,
     TrainRequest,
+    UploadQuery,
     paradigm_from,
 )
 from bci_server.api.uploads import receive_files
-from bci_server.runtime.settings import Name
 from bci_server.storage.calibrations import RecordingEntry
 
 router = APIRouter(prefix="/v1/calibrations", tags=["calibrations"])
@@ -82,14 +82,14 @@ async def cancel_training(id: str, engine: EngineOf) -> Any:
     response_model=CalibrationView,
     openapi_extra={"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": _FILES}}}},
 )
-async def upload_recordings(
-    id: str, request: Request, engine: EngineOf, montage: Name | None = None, reference: Name | None = None
-) -> Any:
-    """Their trials join the calibration. A BrainVision recording's three files go in one request."""
+async def upload_recordings(id: str, request: Request, engine: EngineOf, how: Annotated[UploadQuery, Query()]) -> Any:
+    """Their trials join the calibration, unless it has them already. The files of one recording go in one request."""
+    overrides = how.model_dump(exclude={"montage", "reference"}, exclude_none=True)
     calibration, staged = engine.calibration(id), engine.data.scratch()
     try:
         names = await receive_files(request, staged / "files")
-        await calibration.add_upload(staged, RecordingEntry(names, [], montage=montage, reference=reference))
+        entry = RecordingEntry(names, [], montage=how.montage, reference=how.reference, overrides=overrides)
+        await calibration.add_upload(staged, entry)
     finally:
         await asyncio.to_thread(shutil.rmtree, staged, ignore_errors=True)
     return calibration.describe()

@@ -12,11 +12,13 @@ from bci_server import __version__
 from bci_server.acquisition.discovery import list_streams, scope_hint
 from bci_server.api.schemas import EngineOf
 from bci_server.core.builtin_paradigms import BUILTIN
-from bci_server.core.electrodes import MONTAGES
-from bci_server.core.paradigms import builtin_paradigm
-from bci_server.jobs.orders import ListDecoders, ListWords
+from bci_server.core.paradigms import builtin_paradigm, paradigm_in
+from bci_server.jobs.orders import ListDecoders, ListMontages, ListWords
+from bci_server.runtime.settings import Name
 
 router = APIRouter(tags=["server"])
+
+_PARADIGM_FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 
 
 @router.get("/health")
@@ -63,10 +65,16 @@ async def list_paradigms() -> list[dict[str, Any]]:
     return [builtin_paradigm(name).to_dict() for name in BUILTIN]
 
 
+@router.post("/v1/paradigms/check", openapi_extra={"requestBody": {"required": True, "content": _PARADIGM_FILE}})
+async def check_paradigm(request: Request, name: Name = "the paradigm file") -> dict[str, Any]:
+    """Send a paradigm's file, TOML or JSON, and get it as the JSON that the other routes take. Nothing is stored."""
+    return (await asyncio.to_thread(paradigm_in, await request.body(), name)).to_dict()
+
+
 @router.get("/v1/montages")
-async def list_montages() -> list[str]:
-    """The caps that can name a BioSemi's inputs."""
-    return list(MONTAGES)
+async def list_montages(engine: EngineOf) -> list[str]:
+    """The caps that can name a signal's channels: MNE's montages."""
+    return await engine.constant(ListMontages())
 
 
 @router.get("/v1/words")

@@ -56,8 +56,8 @@ async def save_decoder(id: str, engine: EngineOf) -> Any:
 async def send_marker(id: str, marker: MarkerRequest, engine: EngineOf) -> dict[str, Any]:
     """As if from a marker stream. `trial` starts an unlabelled trial, and `void-trial` withdraws the trial in hand."""
     time = clock() if marker.time is None else marker.time
-    await engine.headset(id).mark(marker.text, time)
-    return {"text": marker.text, "time": time}
+    warning = await engine.headset(id).mark(marker.text, time)
+    return {"text": marker.text, "time": time} | ({"warning": warning} if warning else {})
 
 
 @router.post("/{id}/stop")
@@ -69,7 +69,7 @@ async def emergency_stop(id: str, engine: EngineOf) -> dict[str, bool]:
 
 @router.put("/{id}/outlet", response_model=HeadsetView)
 async def publish_decisions(id: str, engine: EngineOf, request: OutletRequest | None = None) -> Any:
-    """Also publish each decision's label as an LSL marker."""
+    """Also publish each decision's label as an LSL marker. Other machines can read it, with no token."""
     headset = engine.headset(id)
     await headset.publish_decisions((request and request.name) or f"{headset.settings.stream}-Decisions")
     return headset.describe()

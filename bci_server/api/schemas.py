@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, field_validator
 from starlette.requests import HTTPConnection
 
 from bci_server.core import limits
@@ -11,7 +11,7 @@ from bci_server.core.events import Mode
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import builtin_paradigm, parse_paradigm
 from bci_server.engine.engine import Engine
-from bci_server.runtime.settings import Hop, Name, Strict
+from bci_server.runtime.settings import Hop, Name, ReadingSettings, Strict
 
 Time = Annotated[float, Field(ge=-1e12, le=1e12, description="Seconds on the server's LSL clock.")]
 ParadigmGiven = Annotated[Name | dict[str, Any], Field(description="A built-in paradigm's name, or a paradigm.")]
@@ -39,7 +39,12 @@ class DecoderRequest(Strict):
 
 class MarkerRequest(Strict):
     text: MarkerText
-    time: Time | None = None
+    time: float | None = Field(
+        None,
+        ge=-1e19,
+        le=1e19,
+        description="Seconds on the server's LSL clock. Other clocks are tied to it.",
+    )
 
 
 class OutletRequest(Strict):
@@ -54,6 +59,17 @@ class CalibrationRequest(Strict):
 
 class CollectRequest(Strict):
     headset: Name
+
+
+class UploadQuery(ReadingSettings):
+    model_config = ConfigDict(extra="ignore")  # a token may stand in the query too
+
+    reference: Name | None = Field(None, description="'average', 'none', or channels with commas between them.")
+
+    @field_validator("channel_names", mode="before")
+    @classmethod
+    def _split(cls, given: list[str] | None) -> list[str] | None:
+        return given and [name.strip() for each in given for name in each.split(",")]
 
 
 class TrainRequest(Strict):
@@ -149,6 +165,8 @@ class CalibrationView(_Open):
     id: str
     state: Literal["collecting", "training", "done", "failed"]
     trials: dict[str, int]
+    problem: str | None = Field(description="Why markers that have come give no trials.")
+    warnings: list[str]
     progress: float
     stage: str
     model: str | None

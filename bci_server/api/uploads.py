@@ -11,6 +11,7 @@ from fastapi import Request
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
+from bci_server.conventions.clutter import is_clutter
 from bci_server.core.errors import LimitExceeded, RecordingError
 from bci_server.storage.files import writing
 
@@ -57,18 +58,21 @@ class _Parts:
                 f"The form field {options.get(b'name', b'').decode(errors='replace')!r:.60} is no file. {_HOW} "
                 "(montage and reference go in the query)."
             )
+        self._files.close()
+        self._file = None
+        if is_clutter(options[b"filename"].decode(errors="replace")):
+            return
         name = safe_name(options[b"filename"])
         if name.casefold() in map(str.casefold, self.names):
             raise RecordingError(f"Two uploaded files are named '{name}'. Send them in separate requests.")
         if len(self.names) >= _MOST_FILES:
             raise LimitExceeded(f"The upload has over {_MOST_FILES} files. Send them in several requests.")
         self.names.append(name)
-        self._files.close()
         self._file = self._files.enter_context((self._folder / name).open("wb"))
 
     def data(self, data: bytes, start: int, end: int) -> None:
-        assert self._file
-        self._file.write(data[start:end])
+        if self._file:
+            self._file.write(data[start:end])
 
     def end(self) -> None:
         self.complete = True

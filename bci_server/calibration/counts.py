@@ -1,7 +1,7 @@
 """Whether there are trials enough."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from bci_server.core.arrays import FloatArray, IntArray
 from bci_server.core.errors import CalibrationError, listing
 from bci_server.core.paradigm import Paradigm
 
+_MOST_WARNINGS = 3
 _FEWEST_TO_TELL = 12
 _AS_GOOD_AS_IT_GETS = 0.95  # the mean probability of the right class, at the whole window
 _SOONER, _GOOD_SOONER = 0.6, 0.85  # and the same at a share of it
@@ -22,6 +23,7 @@ def require_trials(
     counts: Mapping[str, int],
     ignored_markers: Counter[str],
     dropped: Mapping[str, int] | None = None,
+    warnings: Iterable[str] = (),
 ) -> None:
     short = [each for each in paradigm.classes if counts[each.label] < needed]
     if not short:
@@ -34,10 +36,25 @@ def require_trials(
     if ignored_markers:
         texts = (repr(text[:40]) for text, _ in ignored_markers.most_common())
         message += f"Markers that match no class: {listing(texts)}. "
+    if not any(counts.values()):
+        message += "".join(f"{warning} " for warning in list(dict.fromkeys(warnings))[:_MOST_WARNINGS])
     message += "Record more trials, or mend the paradigm's markers."
     if paradigm.kind == "ssvep" and not any(counts.values()):
         message += " The decoder 'fbcca' needs no trials, nor does 'auto' when it is given no recording."
     raise CalibrationError(message)
+
+
+def why_no_trials(paradigm: Paradigm, ignored_markers: Mapping[str, int], warnings: Sequence[str]) -> str | None:
+    """For a recording that has no trial. None if nothing has come that should have given one."""
+    reasons = list(warnings[:_MOST_WARNINGS])
+    if ignored_markers:
+        texts = listing((repr(text[:40]) for text, _ in Counter(ignored_markers).most_common()), most=6)
+        wanted = listing((repr(each.marker) for each in paradigm.classes), most=6)
+        reasons.append(
+            f"Markers have come ({texts}), but the paradigm's classes have the markers {wanted}. "
+            "Make the one fit the other."
+        )
+    return f"No trial so far. {' '.join(reasons)}" if reasons else None
 
 
 def more_trials_help(rule: StoppingRule, scores: FloatArray, labels: IntArray) -> bool:

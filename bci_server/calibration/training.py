@@ -67,7 +67,8 @@ def train(
         zip(paradigm.labels, np.bincount(trials.labels, minlength=len(paradigm.labels)).tolist(), strict=True)
     )
     ignored = Counter(m.text for each in recordings for m in each.markers if paradigm.class_of(m.text) is None)
-    require_trials(decoder, estimator.trials_needed, paradigm, counts, ignored, trials.dropped)
+    warnings = (warning for each in recordings for warning in each.warnings)
+    require_trials(decoder, estimator.trials_needed, paradigm, counts, ignored, trials.dropped, warnings)
 
     examples = with_earlier(trials.examples, estimator.task, start_from) if start_from else trials.examples
     fitted, labels, out_of_phase = _fitted(estimator, recipe, trials, examples, part_of(progress, 0.15, 0.98))

@@ -82,19 +82,21 @@ def shared_onsets(earlier: Signature, later: Signature) -> list[float]:
     return later.onsets[alike[in_step | (best[alike] > _SAME)]].tolist()
 
 
+def require_new(new: Signature, known: Sequence[Signature]) -> Signature:
+    for other in known:
+        if shared := shared_onsets(other, new):
+            raise CalibrationError(
+                f"'{new.name}' holds the same trials as '{other.name}' ({len(shared)} of its {len(new.onsets)}). "
+                "Counted twice, they would make the accuracy look far better than it is. Give each recording once."
+            )
+    return new
+
+
 def refuse_twins(recordings: Sequence[Recording], paradigm: Paradigm, held: Sequence[Signature] = ()) -> None:
     """Refuse recordings that repeat trials of each other, or of those that are `held` already."""
-    if len(recordings) + len(held) < 2:
-        return
-    seen = list(held)
-    for each in (signature(recording, paradigm) for recording in recordings):
-        for other in seen:
-            if shared := shared_onsets(other, each):
-                raise CalibrationError(
-                    f"'{each.name}' holds the same trials as '{other.name}' ({len(shared)} of its {len(each.onsets)}). "
-                    "Counted twice, they would make the accuracy look far better than it is. Give each recording once."
-                )
-        seen.append(each)
+    known = list(held)
+    for recording in recordings if len(recordings) + len(held) > 1 else ():
+        known.append(require_new(signature(recording, paradigm), known))
 
 
 def counted_once(recordings: Sequence[Recording], paradigm: Paradigm) -> tuple[list[Recording], list[str]]:

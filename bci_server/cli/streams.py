@@ -67,6 +67,7 @@ def simulate(
 
     While the console's guide or the practice page runs on this stream, the person follows its cues instead.
     """
+    from bci_server.acquisition.outlets import OPEN_TO_ALL
     from bci_server.core.paradigms import load_paradigm
     from bci_server.simulation.amplifier import SimulatedAmplifier, run_trials
     from bci_server.simulation.cues import Cue, follow_cues
@@ -83,6 +84,7 @@ def simulate(
     )
     montage = f" Connect it with montage {device.montage}." if device.montage else ""
     print(f"Simulating '{device.name}' at {device.sample_rate:g} Hz; markers are on '{device.name}-Markers'.{montage}")
+    note(OPEN_TO_ALL)
 
     def obey(cue: Cue, onset: float) -> None:
         device.attend(cue.label, onset, cue.seconds, cue.paradigm)
@@ -124,12 +126,14 @@ def replay(
     overruling: Overruling,
 ) -> None:
     """Play a recording as LSL streams, signal and markers."""
+    from bci_server.acquisition.outlets import OPEN_TO_ALL
     from bci_server.acquisition.replay import Replay
 
     _configure(lsl_scope, lsl_peer)
     player = Replay(read(file, montage, **overruling), name=name or file.stem, speed=speed, loop=loop)
     stop = until_interrupted()
     print(printable(f"Replaying as '{player.name}', with markers on '{player.name}-Markers'."))
+    note(OPEN_TO_ALL)
     if wait:
         note("Waiting for a consumer (--no-wait begins at once).")
         while not (stop.is_set() or player.wait_for_consumer(0.2)):

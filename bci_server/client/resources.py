@@ -20,7 +20,18 @@ from bci_server.core.paradigms import load_paradigm
 from bci_server.core.progress import Progress, silent
 
 _POLL_SECONDS = 0.1
-_BRAINVISION_PARTS = (".vmrk", ".eeg", ".dat")
+# The endings of files that belong to a recording of the same name.
+_PARTS = (".vmrk", ".amrk", ".eeg", ".dat", ".fdt", ".dap", ".rs3", ".cef", ".dpa", ".dpo", ".pnt", ".log", ".21e")
+_WITH_PARTS = (".vhdr", ".ahdr", ".set", ".cdt", ".dat", ".eeg")
+
+
+def _with_parts(path: Path) -> list[Path]:
+    if path.is_dir():
+        return sorted(each for each in path.iterdir() if each.is_file())
+    beside = sorted(path.parent.iterdir()) if path.is_file() else []
+    tables = [path.name.rpartition("_")[0] + ending for ending in ("_events.tsv", "_channels.tsv")]  # BIDS
+    alike = [each for each in beside if each.stem in (path.stem, path.name) and each.suffix.lower() in _PARTS]
+    return [path, *(alike if path.suffix.lower() in _WITH_PARTS else ()), *(c for c in beside if c.name in tables)]
 
 
 def _opened(path: Path) -> IO[bytes]:
@@ -97,13 +108,16 @@ class Headset(_Resource):
 class Calibration(_Resource):
     _collection = "calibrations"
 
-    def upload(self, *files: str | Path, montage: str | None = None, reference: str | None = None) -> dict[str, int]:
-        """Add recordings, and return the trial counts. A BrainVision header brings the files of its name along."""
-        paths = [Path(file) for file in files]
-        for header in [path for path in paths if path.suffix.lower() == ".vhdr" and path.is_file()]:
-            siblings = (each for each in header.parent.iterdir() if each.stem == header.stem)
-            paths += [each for each in siblings if each.suffix.lower() in _BRAINVISION_PARTS]
-        query = {name: value for name, value in (("montage", montage), ("reference", reference)) if value}
+    def upload(
+        self, *files: str | Path, montage: str | None = None, reference: str | None = None, **overrides: Any
+    ) -> dict[str, int]:
+        """Add recordings, and return the trial counts. A recording's other files, and a folder's, come along.
+
+        `overrides` are the route's other settings, such as `channel_names`.
+        """
+        paths = [part for file in files for part in _with_parts(Path(file))]
+        given = {"montage": montage, "reference": reference} | overrides
+        query = {name: value for name, value in given.items() if value}
         with ExitStack() as stack:
             parts = [("files", (path.name, stack.enter_context(_opened(path)))) for path in dict.fromkeys(paths)]
             return self._connection.request("POST", f"{self._path}/recordings", files=parts, params=query).json()[
@@ -173,8 +187,10 @@ class Client:
         montage: str | None = None,
         reference: str | Sequence[str] | None = None,
         marker_offset_ms: float | None = None,
+        **others: Any,
     ) -> Headset:
-        settings = {"markers": markers, "source_id": source_id, "montage": montage, "reference": reference}
+        """`others` are the route's other settings, such as `channel_names`."""
+        settings = others | {"markers": markers, "source_id": source_id, "montage": montage, "reference": reference}
         made = self._connection.call(
             "POST", "/v1/headsets", stream=stream, marker_offset_ms=marker_offset_ms, **settings
         )

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from bci_server.conventions.layout import Amplifier, Column, Layout, arrange
+from bci_server.conventions.names import is_counter
 from bci_server.conventions.overrides import NO_OVERRIDES, Overrides
 from bci_server.core.electrodes import apply_montage, has_pin_names
 from bci_server.core.errors import StreamError, listing
@@ -72,6 +73,8 @@ def read_layout(root: Element, count: int, rate: float, overrides: Overrides = N
             f"BioSemi's connector resamples to {rate:g} Hz, which corrupts the trigger channel. "
             "Switch its resampling off, or send the markers on a marker stream."
         )
+    if own is None and amplifier != "biosemi":
+        notes += _set_aside(columns, layout)
     if in_steps and not any(_step_size(entry, description) for entry in entries or [Element("channel")]):
         notes.append("The samples are whole numbers with no scaling factor, so each step is taken for one unit.")
     return replace(layout, info=info, amplifier=amplifier, notes=notes + layout.notes)
@@ -100,6 +103,18 @@ def with_cap(layout: Layout, montage: str | None, reference: Reference | None) -
     if info.unreferenced and info.reference == "none":
         notes.append("The signal is unreferenced and the reference is 'none', so common-mode noise stays in it.")
     return replace(layout, info=info, notes=layout.notes + notes)
+
+
+def _set_aside(columns: Sequence[Column], layout: Layout) -> list[str]:
+    """Notes on the channels that the stream declares to be something that their names say they are not."""
+    counters = [each.name for each in columns if is_counter(each.name)]
+    sensors = [
+        channel.name
+        for channel, column in zip(layout.info.channels, layout.columns, strict=True)
+        if channel.type == "aux" and columns[column].kind.lower() == "eeg" and channel.name == columns[column].name
+    ]
+    found = {"Dropped, as it only counts": counters, "Not taken for EEG, though the stream says so": sensors}
+    return [f"{why}: {listing(names)}." for why, names in found.items() if names]
 
 
 def _text(element: Element, *paths: str) -> str:

@@ -197,6 +197,13 @@ class MarkerReader:
             self._text = text
             stretch_from = at if paused[at] else stretch_from
         self._unbroken = len(rows) - stretch_from
+        if found and len(self._labels) == 1 and rows.dtype != object:
+            shape = (
+                "is a line of codes: each change to a code is a marker"
+                if self._is_line or not paused.any()
+                else f"states {self._rate:g} Hz, but sends only its cues: each sample is a marker"
+            )
+            self.note = f"Marker stream '{self._name}' {shape}."
         return found
 
     def _is_noise(self, row: NDArray[Any]) -> bool:

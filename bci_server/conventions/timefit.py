@@ -83,7 +83,9 @@ class TimeFit:
             large = self._nominal / 2 if self._proven else max(_SMALLEST_LOSS_SECONDS / 2, 1.5 * self._nominal)
             breaks = np.flatnonzero(np.abs(steps - self._line.period) > large)
         for start, stop in pairwise([0, *(breaks + 1).tolist(), len(stamps)]):
-            yield start, stop, even
+            # A short pull with a step in it shows no usual spacing of its own.
+            as_before = self._proven and (np.abs(steps[start : stop - 1] - self._spacing) < EXACT_SECONDS).all()
+            yield start, stop, even or bool(as_before)
 
     def _take(self, samples: FloatArray, first: float, last: float, even: bool) -> None:
         count, step = len(samples), first - self._stamp - self._spacing

@@ -20,6 +20,7 @@ _BATTERY_BIT = 1 << 22
 _EVIDENCE_SAMPLES = 48
 _MOST_EVIDENCE = 4096
 _COUNTING_SHARE = 0.9
+_WIDE_RANGE = (262_200.0, 5e6)  # microvolts that only an amplifier with a wider range than BioSemi's can give
 
 
 class Unpacker:
@@ -83,6 +84,7 @@ class Unpacker:
             self._check_unit(values[:, [unit == stated for unit in units]], stated)
         if suffices:
             self._find_counters(values)
+            self._check_offsets(values[-1] * self.scales[self._eeg] / np.array(self._layout.scales)[self._eeg])
         self._evidence = None if suffices else values
 
     def _check_unit(self, values: FloatArray, stated: float | None) -> None:
@@ -94,6 +96,15 @@ class Unpacker:
             described = zip(self._layout.units, self.info.channels, strict=True)
             self.scales = self.scales * [size.factor if u == stated and c.type != "aux" else 1 for u, c in described]
             self._factors = self._as_factors()
+
+    def _check_offsets(self, microvolts: FloatArray) -> None:
+        is_eeg = [self.info.channels[index].type == "eeg" for index in self._eeg]
+        sizes = np.abs(microvolts[is_eeg])
+        if (wide := sizes[(sizes > _WIDE_RANGE[0]) & (sizes < _WIDE_RANGE[1])]).size:
+            self.notes.append(
+                f"Electrodes sit at offsets of up to {wide.max() / 1000:.0f} mV. The amplifier is taken to have a "
+                "range that wide, so an offset alone is no fault."
+            )
 
     def _find_counters(self, values: FloatArray) -> None:
         """Among channels whose names say nothing: those that rise by the same step with nearly every sample."""

@@ -39,12 +39,17 @@ def load_paradigm(source: str | Path | Mapping[str, Any] | Paradigm) -> Paradigm
             f"'{source}' is no built-in paradigm, and as a file it gives: {getattr(error, 'strerror', error)}. "
             f"{suggestion(source, BUILTIN)}"
         ) from error
+    return paradigm_in(content, str(source))
+
+
+def paradigm_in(content: bytes, source: str) -> Paradigm:
+    """The paradigm in the content of the TOML or JSON file of this name."""
     if len(content) > limits.JSON_BODY_BYTES:
         raise ParadigmError(f"'{source}' is over 1 MiB, too large for a paradigm. Give a TOML or JSON paradigm file.")
     if has_unknown_code_page(content):
         raise ParadigmError(f"'{source}' is not text, or is in a code page that cannot be told. Save it as UTF-8.")
     text = decode_text(content).replace("\xa0", " ").rstrip("\x1a\0")
-    is_json = text.lstrip().startswith("{") or (path.suffix.lower() == ".json" and "{" in text)
+    is_json = text.lstrip().startswith("{") or (source.lower().endswith(".json") and "{" in text)
     try:
         return parse_paradigm(json.loads(text, object_pairs_hook=_json_object) if is_json else tomllib.loads(text))
     except (ValueError, RecursionError) as error:

@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from bci_server.calibration.counts import require_trials
+from bci_server.calibration.counts import require_trials, why_no_trials
 from bci_server.core.errors import BciError, Conflict, NotFound, StorageError, listing
 from bci_server.core.paradigms import parse_paradigm
 from bci_server.engine.headset import Collection, Headset
@@ -61,11 +61,27 @@ class Calibration:
             "id": self.id,
             **asdict(self.entry),
             "trials": self.trials,
+            "problem": self._problem(),
+            "warnings": self._warnings(),
             "progress": self._progress,
             "stage": self._stage,
             "headset": self._headset.id if self._headset else None,
             "recordings": [asdict(recording) for recording in self._recordings.values()],
         }
+
+    def _problem(self) -> str | None:
+        """Why markers give no trials: in the recording that is being made, or in all of them."""
+        recordings = list(self._recordings.values())
+        suspects = recordings[-1:] if self._headset and any(self.trials.values()) else recordings
+        if any(each.trials for each in suspects):
+            return None
+        reasons = (why_no_trials(self.paradigm, each.ignored_markers, each.warnings) for each in reversed(suspects))
+        return next(filter(None, reasons), None)
+
+    def _warnings(self) -> list[str]:
+        model = self.entry.model
+        of_training = self._shelf.describe(model).get("warnings", []) if model and model in self._shelf else []
+        return [*dict.fromkeys(note for each in self._recordings.values() for note in each.warnings), *of_training]
 
     @asynccontextmanager
     async def _change(self) -> AsyncIterator[None]:
@@ -94,7 +110,7 @@ class Calibration:
     async def add_upload(self, staged: Path, entry: RecordingEntry) -> None:
         """Take over a folder whose `files` have been uploaded."""
         self._refuse_while_training()
-        examined = await self._jobs.run(ExamineUpload(staged, entry, self.paradigm))
+        examined = await self._jobs.run(ExamineUpload(staged, entry, self.paradigm, self._sources()))
         async with self._change():
             self._refuse_while_training()
             with writing("the upload"):
@@ -176,7 +192,7 @@ class Calibration:
                 break
             await asyncio.sleep(_LAST_TRIAL_SECONDS / 20)  # the last trial may be on its way to the disk
         ignored = sum((Counter(each.ignored_markers) for each in self._recordings.values()), Counter[str]())
-        require_trials(decoder, needed, self.paradigm, self.trials, ignored)
+        require_trials(decoder, needed, self.paradigm, self.trials, ignored, warnings=self._warnings())
 
     def _sources(self) -> list[tuple[Path, RecordingEntry]]:
         recordings = list(self._recordings.values())

@@ -137,7 +137,7 @@ class Engine:
             raise
         finally:
             self._connecting.discard(headset.id)
-        found = settings.model_copy(update={"source_id": headset.describe()["source_id"]})
+        found = settings.model_copy(update={name: headset.describe()[name] for name in ("source_id", "hostname")})
         replaced = [self.headsets.pop(each.id) for each in self._replaced_by(found)]
         self.headsets[headset.id] = headset
         await asyncio.gather(*(self._end(each, "the headset was connected again") for each in replaced))

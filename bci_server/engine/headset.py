@@ -13,13 +13,14 @@ from typing import assert_never
 import orjson
 from msgspec.structs import asdict
 
-from bci_server.acquisition.source import SourceSettings
+from bci_server.acquisition.lsl import clock
+from bci_server.acquisition.outlets import OPEN_TO_ALL
 from bci_server.control.drive import DriveLimits, Steering
 from bci_server.core.condition import Condition
 from bci_server.core.errors import BciError, Conflict, LimitExceeded, StorageError
 from bci_server.core.events import Prediction
-from bci_server.core.signal import parse_reference
 from bci_server.engine.condition import changes, condition_fields
+from bci_server.engine.device import forget_device, note_device, source_settings
 from bci_server.engine.drive import Drive
 from bci_server.engine.fanout import Fanout, event_message
 from bci_server.engine.recorder import Recorder
@@ -72,10 +73,8 @@ class Headset:
         self.condition = Condition()
         self.drive = Drive(self.id, services.limits)
         self.fanout = Fanout(lambda: self.state, self._order_traces)
-        source = SourceSettings(
-            **settings.model_dump(include={"stream", "markers", "source_id", "montage", "marker_offset_ms"}),
-            reference=parse_reference(settings.reference),
-        )
+        forget_device(entry)
+        source = source_settings(settings, entry)
         self._worker = Supervisor(services.launcher, source, self._receive, self._worker_died, self._restore)
         self.recorder = Recorder(self.id, settings.stream, services.runs, self._worker, self._warn)
         self.seat = SpellerSeat(self, services, self._worker.tell)
@@ -143,6 +142,7 @@ class Headset:
             "state": self.state,
             "detail": self.detail,
             **self._facts,
+            "notes": self._facts["notes"] + [OPEN_TO_ALL] * bool(self.entry.outlet),
             "counters": self.counters,
             "latency_ms": self.fanout.latency.percentiles(),
             "decoder": decoder and choice and decoder | {"learn": choice.learn, "error": self._decoder_problem},
@@ -180,19 +180,19 @@ class Headset:
     async def save_model(self, path: Path) -> None:
         await self._worker.request(m.SaveModel(str(path)))
 
-    async def mark(self, text: str, time: float) -> None:
-        await self._worker.request(self._marker(text, time))
+    async def mark(self, text: str, time: float) -> str | None:
+        """Returns what is amiss with the marker's clock, if anything."""
+        return await self._worker.request(m.Mark(text, time, clock()))
 
     def mark_soon(self, text: str, time: float) -> None:
         self._worker.require_ready()
-        self._worker.tell(self._marker(text, time))
-
-    def _marker(self, text: str, time: float) -> m.Mark:
-        return m.Mark(text, time - self.settings.marker_offset_ms / 1000)
+        self._worker.tell(m.Mark(text, time, clock()))
 
     async def publish_decisions(self, name: str | None) -> None:
         await self._order(m.PublishDecisions(name, f"bci-server-{self.id}"), ends_work=name is None)
         self.entry.outlet = name
+        if name:
+            log.warning(OPEN_TO_ALL, extra={"headset": self.id, "outlet": name})
         await self.remember()
 
     async def _order(self, order: m.Order, ends_work: bool) -> None:
@@ -275,6 +275,10 @@ class Headset:
                 self._set_state(self.state, report.failure.detail)
             case m.Connected():
                 self._facts |= asdict(report)
+                if note_device(self.entry, report):
+                    self._worker.settings = source_settings(self.settings, self.entry)
+            case m.MarkersAstray():
+                self._warn(report.detail)
             case m.Tally():
                 self._worker_counters = Counter(report.counters)
                 self._facts |= {"markers": report.markers, "notes": report.notes}

@@ -34,7 +34,7 @@ def read_remembered(headsets: Path) -> list[Remembered]:
 
 def is_same_stream(one: HeadsetSettings, other: HeadsetSettings) -> bool:
     """Amplifiers of one make share a name, so whatever tells them apart must not differ."""
-    marks = [(getattr(one, name), getattr(other, name)) for name in ("source_id",)]
+    marks = [(getattr(one, name), getattr(other, name)) for name in ("source_id", "hostname")]
     return one.stream == other.stream and all(None in pair or pair[0] == pair[1] for pair in marks)
 
 

@@ -32,7 +32,7 @@ class Supervisor:
     ) -> None:
         """`died` is called at each death. `restore` tells a new process its work, ahead of any request."""
         self.restarts = 0
-        self._launcher, self._settings, self._receive, self._restore = launcher, settings, receive, restore
+        self._launcher, self.settings, self._receive, self._restore = launcher, settings, receive, restore
         self._died = died
         self._child: Child[Order] | None = None
         self._connected = asyncio.Event()
@@ -120,7 +120,7 @@ class Supervisor:
             await asyncio.to_thread(lambda: Client(wanted.address).close())
 
     async def _launch(self, keep_trying: bool) -> None:
-        arguments = {"settings": self._settings, "keep_trying": keep_trying}
+        arguments = {"settings": self.settings, "keep_trying": keep_trying}
         self._child = await self._launcher.start("bci_server.worker.loop:run_worker", arguments, self._hear)
         await self._until(self._connected)
         if self._connected.is_set():

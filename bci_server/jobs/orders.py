@@ -23,6 +23,11 @@ class ListDecoders(Job[list[JsonObject]]):
 
 
 @dataclass(frozen=True)
+class ListMontages(Job[list[str]]):
+    pass
+
+
+@dataclass(frozen=True)
 class ListWords(Job[list[str]]):
     language: str
 
@@ -46,6 +51,7 @@ class ExamineUpload(Job[RecordingEntry]):
     folder: Path
     entry: RecordingEntry
     paradigm: Paradigm
+    held: list[tuple[Path, RecordingEntry]]  # the calibration's recordings so far, whose trials it must not repeat
 
 
 @dataclass(frozen=True)
@@ -69,4 +75,4 @@ class Train(Job[JsonObject]):
     out: Path
 
 
-AnyJob = ListDecoders | ListWords | CheckModel | RenderReport | ExamineUpload | PlanTraining | Train
+AnyJob = ListDecoders | ListMontages | ListWords | CheckModel | RenderReport | ExamineUpload | PlanTraining | Train

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, assert_never
@@ -10,8 +11,9 @@ from bci_server.calibration.catalogue import describe_all_decoders
 from bci_server.calibration.recipe import make_recipe
 from bci_server.calibration.training import train
 from bci_server.calibration.trials import count_trials
+from bci_server.calibration.twins import Signature, counted_once, require_new, signature
+from bci_server.core.electrodes import montages
 from bci_server.core.errors import BciError, LimitExceeded, NotFound, suggestion
-from bci_server.core.paradigm import Paradigm
 from bci_server.core.progress import Progress, part_of
 from bci_server.core.signal import Recording, parse_reference
 from bci_server.decoders.registry import decoder_class
@@ -52,6 +54,8 @@ def perform(job: orders.AnyJob, progress: Progress) -> object:
     match job:
         case orders.ListDecoders():
             return describe_all_decoders()
+        case orders.ListMontages():
+            return list(dict.fromkeys(montages().values()))
         case orders.ListWords():
             return _common_words(job.language)
         case orders.CheckModel():
@@ -61,7 +65,7 @@ def perform(job: orders.AnyJob, progress: Progress) -> object:
 
             return render_report(load_model(job.path))
         case orders.ExamineUpload():
-            return _examine_upload(job.folder, job.entry, job.paradigm)
+            return _examine_upload(job)
         case orders.PlanTraining():
             make_recipe(job.paradigm, job.decoder, job.window_seconds, job.options)
             return decoder_class(job.decoder, job.paradigm.kind).trials_needed
@@ -81,7 +85,12 @@ def _common_words(language: str) -> list[str]:
     return [word for word in wordfreq.top_n_list(language, _COMMON_WORDS) if word.replace("'", "").isalpha()]
 
 
-def _examine_upload(folder: Path, entry: RecordingEntry, paradigm: Paradigm) -> RecordingEntry:
+def _examine_upload(job: orders.ExamineUpload) -> RecordingEntry:
+    folder, entry, paradigm = job.folder, job.entry, job.paradigm
+    known: list[Signature] = []
+    for path, earlier in job.held:
+        with suppress(BciError):  # one that has been damaged or deleted since cannot be repeated
+            known.append(signature(_read(path, earlier), paradigm))
     entry.main_files = [path.name for path in main_files([folder / "files" / name for name in entry.files])]
     trials: Counter[str] = Counter()
     ignored: Counter[str] = Counter()
@@ -90,6 +99,7 @@ def _examine_upload(folder: Path, entry: RecordingEntry, paradigm: Paradigm) -> 
         recording.info.bind(paradigm.channels or (), "The paradigm")
         if isinstance(recording.info.reference, tuple):
             recording.info.bind(recording.info.reference, "The reference")
+        known.append(require_new(signature(recording, paradigm), known))
         trials += count_trials(recording, paradigm)
         ignored.update(marker.text[:80] for marker in recording.markers if paradigm.class_of(marker.text) is None)
         entry.warnings += recording.warnings
@@ -103,6 +113,7 @@ def _train(job: orders.Train, progress: Progress) -> dict[str, Any]:
     for done, (path, entry) in enumerate(job.sources):
         progress(0.1 * done / len(job.sources), f"reading {path.name}")
         recordings.append(_read(path, entry))
+    recordings, repeats = counted_once(recordings, plan.paradigm)
     model = train(
         recordings,
         plan.paradigm,
@@ -113,9 +124,11 @@ def _train(job: orders.Train, progress: Progress) -> dict[str, Any]:
         start_from=load_model(job.start_from) if job.start_from else None,
         progress=part_of(progress, 0.1, 0.98),
     )
+    if repeats:
+        model.details["warnings"] = repeats
     save_model(model, job.out)
     return load_model(job.out).describe()
 
 
 def _read(path: Path, entry: RecordingEntry) -> Recording:
-    return read_recording(path, montage=entry.montage, reference=parse_reference(entry.reference))
+    return read_recording(path, montage=entry.montage, reference=parse_reference(entry.reference), **entry.overrides)

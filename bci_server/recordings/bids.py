@@ -148,7 +148,8 @@ def _with_events(recording: Recording, path: Path, chosen: str | None) -> Record
         seconds = seconds if 0 < seconds < math.inf else 0.0
         if texts and math.isfinite(onset):
             markers.append(Marker(onset, texts[0]))
-            spans += [(onset, onset + seconds)] * is_bad_span(row[1].get("trial_type", texts[0]), seconds)
+        if math.isfinite(onset) and any(is_bad_span(text, seconds) for text in (row[1].get("trial_type", ""), *texts)):
+            spans.append((onset, onset + seconds))
     held = until_end(markers, recording.times, recording.info.sample_rate)
     notes = [f"{len(markers) - len(held)} events of '{path.name}' lie after the recording's end, and are left out."]
     heard = [(Route("file", path.name), each) for each in held] + [(EVENTS, each) for each in recording.markers]

@@ -55,8 +55,11 @@ class Stop(Request, frozen=True):
 
 
 class Mark(Request, frozen=True):
+    """Answered with what is amiss with its clock, if anything."""
+
     text: str
-    time: float
+    time: float  # as the client gave it
+    received: float
 
 
 class StartDecoding(Request, frozen=True):
@@ -172,8 +175,15 @@ class Connected(Message, frozen=True):
     channels: list[JsonObject]
     amplifier: str | None
     source_id: str
+    hostname: str
     markers: str | None
     notes: list[str]
+
+
+class MarkersAstray(Message, frozen=True):
+    """A client's markers are not on our clock. Sent once for each way in which they are not."""
+
+    detail: str
 
 
 class StreamChanged(Message, frozen=True):
@@ -268,6 +278,7 @@ Report = (
     | Reply
     | Refused
     | Connected
+    | MarkersAstray
     | StreamChanged
     | Tally
     | Quality

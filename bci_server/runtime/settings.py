@@ -2,16 +2,17 @@
 
 import ipaddress
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from platformdirs import user_data_path
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationError
 
 from bci_server.core import limits
-from bci_server.core.errors import OptionError, suggestion
+from bci_server.core.errors import OptionError, listing, suggestion
 from bci_server.core.events import Mode
 from bci_server.core.text import decode_text
 
@@ -20,6 +21,8 @@ ENVIRONMENT_PREFIX = "BCI_SERVER_"
 Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH, pattern=r"^[^\x00-\x1f]*$")]
 Id = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
 Hop = Annotated[float, Field(ge=limits.HOP_SECONDS[0], le=limits.HOP_SECONDS[1])]
+Names = Annotated[list[Name], Field(min_length=1, max_length=limits.CHANNELS)]
+AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 
 class Strict(BaseModel):
@@ -28,15 +31,29 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class HeadsetSettings(Strict):
-    stream: Name = Field(description="The name of the LSL stream.")
+class ReadingSettings(Strict):
+    """What overrules a stream's or a file's own description."""
+
+    montage: Name | None = Field(None, description="The cap: one of /v1/montages, such as biosemi64.")
+    channel_names: Names | None = Field(None, description="Names for the channels, in order. The rest are no EEG.")
+    sample_rate: float | None = Field(None, ge=1, le=limits.SAMPLE_RATE, description="The true sample rate.")
+    unit: Name | None = Field(None, description="The unit of the samples as they come: V, mV, uV or nV.")
+    trigger_channel: Name | None = Field(None, description="The signal's channel with trigger codes, or 'none'.")
     markers: Name | None = Field(None, description="The name of a marker stream.")
+    marker_channel: Name | None = Field(None, description="The marker stream's channel that holds the codes.")
+
+
+class HeadsetSettings(ReadingSettings):
+    stream: Name = Field(description="The name of the LSL stream.")
     source_id: Name | None = Field(None, description="Tells streams of one name apart.")
-    montage: Name | None = Field(None, description="The cap on a BioSemi, such as biosemi64.")
-    reference: Name | Annotated[list[Name], Field(min_length=1, max_length=limits.CHANNELS)] | None = Field(
+    hostname: Name | None = Field(None, description="Tells streams of one name and source_id apart.")
+    reference: Name | Names | None = Field(
         None, description="'average', 'none', or the channels whose mean is the reference."
     )
     marker_offset_ms: float = Field(0.0, ge=-5000, le=5000, description="How far the markers lag the signal.")
+    timestamps: Annotated[Literal["sender", "arrival"], AnyCase] = Field(
+        "sender", description="'arrival' ignores the timestamps of the signal and its marker streams."
+    )
     id: Id | None = Field(None, description="The headset's id, if you want to choose it.")
 
     def connection(self) -> dict[str, Any]:
@@ -46,7 +63,7 @@ class HeadsetSettings(Strict):
 
 class StartupHeadset(HeadsetSettings):
     model: str | None = None  # an id in the data directory, or the path of a .bci file
-    mode: Mode = "continuous"
+    mode: Annotated[Mode, AnyCase] = "continuous"
     hop_seconds: Hop = 0.1
     learn: bool = False
 
@@ -61,13 +78,13 @@ class Settings(Strict):
     allowed_hosts: list[Name] = []
     tls_cert: Path | None = None
     tls_key: Path | None = None
-    lsl_scope: Literal["machine", "lan"] | None = None
+    lsl_scope: Annotated[Literal["machine", "lan"], AnyCase] | None = None
     lsl_peers: list[Name] = []
     max_linear: float = Field(0.5, ge=0, le=5)
     max_angular: float = Field(0.8, ge=0, le=5)
     ramp_seconds: float = Field(1.0, ge=0.1, le=30)
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
-    log_format: Literal["auto", "json", "text"] = "auto"
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
+    log_format: Annotated[Literal["auto", "json", "text"], AnyCase] = "auto"
     headsets: list[StartupHeadset] = []
 
     @property
@@ -79,6 +96,7 @@ class Settings(Strict):
 
 
 _LISTS = ("allowed_origins", "allowed_hosts", "lsl_peers")
+_OUTSIDE_QUOTES = re.compile(r"""(#.*|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u2007\u202f\u200b]""")
 _PATHS = ("data_dir", "token_file", "tls_cert", "tls_key")
 
 
@@ -89,7 +107,7 @@ def load_settings(
     named = {name: environment.get(ENVIRONMENT_PREFIX + name.upper()) for name in (*Settings.model_fields, "config")}
     path = config or named["config"]
     from_environment = {
-        name: [part.strip() for part in text.split(",")] if name in _LISTS else text
+        name: [part.strip() for part in text.split(",")] if name in _LISTS else text.strip()
         for name, text in named.items()
         if text and name != "config"
     }
@@ -118,10 +136,23 @@ def _read_text(path: Path, what: str) -> str:
         raise OptionError(f"Cannot read the {what} '{path}': {error.strerror}. Check its path.") from error
 
 
+def _plain_spaces(text: str) -> str:
+    """Text that is copied from a web page has no-break spaces, which TOML refuses. A path in quotes keeps its own."""
+    return _OUTSIDE_QUOTES.sub(lambda found: found[1] or " ", text.rstrip("\x1a\0"))
+
+
+def _lower_keys(value: Any) -> Any:
+    if isinstance(value, dict):
+        if len({key.lower() for key in value}) < len(value):
+            raise OptionError(f"A setting stands twice among {listing(value)}. Keep one of the two.")
+        return {key.lower(): _lower_keys(each) for key, each in value.items()}
+    return [_lower_keys(each) for each in value] if isinstance(value, list) else value
+
+
 def _read_file(path: Path) -> dict[str, Any]:
     """Paths in it count from its own folder."""
     try:
-        values = tomllib.loads(_read_text(path, "settings file"))
+        values = _lower_keys(tomllib.loads(_plain_spaces(_read_text(path, "settings file"))))
     except tomllib.TOMLDecodeError as error:
         raise OptionError(f"The settings file '{path}' is not valid TOML: {error}. Mend that line.") from error
     for name in _PATHS:

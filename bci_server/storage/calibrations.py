@@ -25,6 +25,7 @@ class RecordingEntry:
     reference: str | list[str] | None = None
     id: str = field(default_factory=new_id)
     created: str = field(default_factory=now)
+    overrides: dict[str, Any] = field(default_factory=dict)  # further arguments for `read_recording`
 
     def save(self, folder: Path) -> None:
         write_record(folder / "recording.json", VERSION, asdict(self))

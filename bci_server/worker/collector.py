@@ -22,9 +22,11 @@ _FILE = "recording.xdf"
 _BATCH_SECONDS = 0.25
 _MOST_BATCHES_WAITING = 240
 _MOST_IGNORED = 20
+_FAR_SECONDS = 5.0
+_OVERDUE_SECONDS = 2.0
 _MARGIN_SECONDS = 0.03  # the resampler reads a little past a trial's end
 
-_Batch = tuple[list[Chunk | Marker], dict[str, int], dict[str, int]]
+_Batch = tuple[list[Chunk | Marker], dict[str, int], dict[str, int], list[str]]
 
 
 class Collector:
@@ -34,7 +36,9 @@ class Collector:
         self, link: ChildEnd[Report], folder: Path, paradigm: Paradigm, info: SignalInfo, lead_in: Iterable[Chunk]
     ) -> None:
         self.folder, self.paradigm = folder, paradigm
+        self.stray_marker: str | None = None  # why a marker has not been passed on yet
         self._link, self._info = link, info
+        self._why_no_trial: str | None = None
         self._batch: list[Chunk | Marker] = []
         self._batches: SimpleQueue[_Batch | None] = SimpleQueue()
         self._markers: list[Marker] = []
@@ -82,6 +86,7 @@ class Collector:
         if self._open and min(self._open) <= ended_by:
             self._open, self._news = [onset for onset in self._open if onset > ended_by], True
         if self._news or now >= self._handed_at + _BATCH_SECONDS:
+            self._why_no_trial = None if self._counts else self._find_fault(now)
             self._pass_on()
             self._handed_at = now
 
@@ -96,8 +101,9 @@ class Collector:
             self._fail("The disk is too slow for this signal. Choose a data directory on a faster one.")
         if self._news:
             self._counts = self._count()
+        warnings = [self._why_no_trial] if self._why_no_trial and not self._counts else []
         if not self._failed:
-            self._batches.put((self._batch, self._counts, dict(self._ignored)))
+            self._batches.put((self._batch, self._counts, dict(self._ignored), warnings))
         self._batch, self._news = [], False
 
     def _count(self) -> dict[str, int]:
@@ -110,6 +116,31 @@ class Collector:
             )
         )
 
+    def _find_fault(self, now: float) -> str | None:
+        """Why the markers that name a class have given no trial, once that is more than a matter of waiting."""
+        end, spans = self.paradigm.task_seconds[1], self._spans
+        onsets = [onset for onset, _ in self.paradigm.labelled_trials(self._markers)]
+        if not onsets:
+            was_withdrawn = any(self.paradigm.class_of(each.text) is not None for each in self._markers)
+            return f"Every trial was withdrawn by the marker '{VOID_TRIAL}'." if was_withdrawn else self.stray_marker
+        newest = spans[-1][1] if spans else -inf
+        for onset in reversed(onsets):
+            if any(first <= onset and onset + end <= last for first, last in spans):
+                return None  # it is about to be counted
+            if onset > max(now, newest) + _FAR_SECONDS or (spans and onset < spans[0][0]):
+                return (
+                    f"The markers are stamped {'ahead of' if onset > newest else 'before'} the recorded signal. Stamp "
+                    "them with the LSL clock, check 'marker_offset_ms', or set 'timestamps' to 'arrival'."
+                )
+            if onset + end <= newest:
+                return (
+                    "The signal has a gap in each trial: samples are lost, or its timestamps jump. Check the "
+                    "amplifier's link; if only the timestamps are at fault, set 'timestamps' to 'arrival'."
+                )
+            if now > onset + end + _OVERDUE_SECONDS:
+                return "Markers come, but the signal for their trials does not. See the headset's state and notes."
+        return None
+
     def _fail(self, detail: str) -> None:
         if not self._failed:
             self._failed = True
@@ -120,7 +151,7 @@ class Collector:
         folder = files_of(self.folder, entry.id)
         try:
             while (batch := self._batches.get()) is not None:
-                items, trials, ignored = batch
+                items, trials, ignored, warnings = batch
                 if writer is None:
                     with writing("the recording"):
                         folder.parent.mkdir()  # not its parents: a deleted calibration stays deleted
@@ -129,9 +160,9 @@ class Collector:
                 for item in items:
                     writer.write_chunk(item) if isinstance(item, Chunk) else writer.write_marker(item)
                 writer.flush()
-                if (items and not listed) or (trials, ignored) != (entry.trials, entry.ignored_markers):
+                if (items and not listed) or batch[1:] != (entry.trials, entry.ignored_markers, entry.warnings):
                     writer.sync()
-                    entry.trials, entry.ignored_markers, listed = trials, ignored, True
+                    entry.trials, entry.ignored_markers, entry.warnings, listed = trials, ignored, warnings, True
                     entry.save(folder.parent)
                     self._link.send(Collected(self.folder.name, entry))
         except StorageError as error:

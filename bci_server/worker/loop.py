@@ -1,6 +1,7 @@
 """A headset's process: one thread blocks on the inlet, decodes, sends, and only then does everything else."""
 
 import gc
+import re
 import sys
 import time
 from collections import Counter
@@ -71,6 +72,7 @@ class Worker:
         self._counters = Counter(dict.fromkeys(("markers", "ignored_markers", "skipped_windows"), 0))
         self._due = dict.fromkeys(("pulse", "traces", "report"), -inf)
         self._holds_trials = False
+        self._marker_warning: str | None = None
         self._running = True
 
     def run(self) -> None:
@@ -125,6 +127,15 @@ class Worker:
         for marker in self._source.markers():
             self._mark(marker)
 
+    def _accept(self, order: m.Mark) -> str | None:
+        warning = self._source.accept(order.text, order.time, order.received)
+        self._read_markers()
+        kind = warning and re.sub(r"[\d.e+-]+", "", warning)
+        if warning and kind != self._marker_warning:
+            self._link.send(m.MarkersAstray(warning))
+        self._marker_warning = kind
+        return warning
+
     def _mark(self, marker: Marker) -> None:
         paradigms = [collector.paradigm for collector in self._collections]
         for collector in self._collections:
@@ -164,6 +175,8 @@ class Worker:
     def _report(self) -> None:
         counters = self._source.counters | dict(self._counters)
         counters["skipped_windows"] += self._decoding.skipped if self._decoding else 0
+        for collector in self._collections:
+            collector.stray_marker = self._source.stray_marker
         self._link.send(m.Tally(counters, self._source.marker_stream, self._source.notes))
         if self._source.state == "streaming" and (
             quality := quality_of(self._info, self._history.last(QUALITY_SECONDS))
@@ -174,9 +187,8 @@ class Worker:
 
     def _announce(self) -> None:
         source, rate, channels = self._source, self._info.sample_rate, describe_channels(self._info)
-        self._link.send(
-            m.Connected(rate, channels, source.amplifier, source.source_id, source.marker_stream, source.notes)
-        )
+        device = (source.amplifier, source.source_id, source.hostname)
+        self._link.send(m.Connected(rate, channels, *device, source.marker_stream, source.notes))
 
     def _rebind(self) -> None:
         """The connector came back with other channels, or another rate."""
@@ -239,7 +251,7 @@ class Worker:
             case m.Stop():
                 self._running = False
             case m.Mark():
-                self._mark(Marker(order.time, order.text))
+                return self._accept(order)
             case m.StartDecoding():
                 self._start_decoding(order)
             case m.EndDecoding():

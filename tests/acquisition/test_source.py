@@ -1,3 +1,4 @@
+import shutil
 import signal
 import subprocess
 import sys
@@ -6,8 +7,9 @@ import time
 import numpy as np
 import pytest
 
-from bci_server.acquisition.lsl import clock
+from bci_server.acquisition.lsl import clock, library
 from bci_server.acquisition.watchdog import Watchdog
+from bci_server.core.errors import NotFound
 
 SENDER = """
 import sys, time, pylsl
@@ -203,3 +205,72 @@ def test_each_of_two_namesakes_gets_its_own_markers(name, connector, marker_conn
         markers.mark(text, clock())
     reader.take(markers=1)
     assert reader.texts == ["amp1"]
+
+
+ELSEWHERE = ["unshare", "--map-root-user", "--uts", sys.executable, "-c"]
+
+
+def test_the_same_source_id_on_another_machine_is_somebody_elses_head(name, connector, connect):
+    if not shutil.which("unshare") or subprocess.run([*ELSEWHERE, "pass"], capture_output=True).returncode:
+        pytest.skip("needs a namespace of its own for another host name")
+    own = connector(name)
+    reader = connect(name)
+    own.close()
+    with subprocess.Popen([*ELSEWHERE, f"import socket; socket.sethostname('next-door'){SENDER}", name]) as other:
+        try:
+            reader.until(lambda: "on next-door" in reader.source.detail)
+            assert (reader.source.state, reader.chunks) == ("lost", [])
+            with pytest.raises(NotFound, match="is on localhost"):  # as after a restart of the headset's process
+                connect(name, timeout=0, hostname="localhost")
+            restart_onto(reader, connector(name))
+            assert reader.source.info.names == ("O1", "Oz", "O2")
+        finally:
+            other.kill()
+
+
+def test_a_named_marker_stream_may_start_after_the_headset(name, connector, connect):
+    connector(name)
+    reader = connect(name, markers=f"{name}-cues")
+    line = connector(f"{name}-cues", ["Ch1"])
+    reader.until(lambda: reader.source.marker_stream)
+    line.push(np.array([[0], [0], [3], [3], [0], [-1], [5]]))
+    reader.take(markers=2)
+    assert reader.texts == ["3", "5"] and not reader.noted("yet")
+
+
+def test_brain_products_other_marker_streams_are_found_unasked(name, connector, marker_connector, connect):
+    connector(f"LiveAmpSN-{name}"), connector(f"actiCHamp-{name}")
+    names = [f"LiveAmpSN-{name}-DeviceTrigger", f"LiveAmpSN-{name}-STETriggerIn", f"actiCHampMarkers-{name}"]
+    outlets = [marker_connector(each) for each in names]
+    live_amp, champ = connect(f"LiveAmpSN-{name}"), connect(f"actiCHamp-{name}")
+    for code, outlet in enumerate(outlets, 1):
+        outlet.mark("0", clock())
+        outlet.mark(str(code), clock())
+    live_amp.take(markers=2)
+    champ.take(markers=1)
+    assert (sorted(live_amp.texts), champ.texts) == (["1", "2"], ["3"])
+
+
+@pytest.mark.parametrize("hidden", ["do_pull_chunk", "obj", "np_dtype"])
+def test_a_pylsl_without_its_undocumented_parts_is_read_by_the_public_call(
+    name, connector, connect, monkeypatch, hidden
+):
+    real = library().StreamInlet
+
+    class Documented:
+        def __init__(self, *arguments, **options):
+            self._real = real(*arguments, **options)
+
+        def __getattr__(self, attribute):
+            if attribute == hidden:
+                raise AttributeError(attribute)
+            return getattr(self._real, attribute)
+
+    monkeypatch.setattr(library(), "StreamInlet", Documented)
+    amplifier, samples = connector(name), np.random.default_rng(0).normal(0, 10, (3000, 3)).astype(np.float32)
+    reader = connect(name)
+    stamps = amplifier.push(samples)
+    reader.take(3000)
+    assert np.array_equal(reader.samples, samples) and reader.times == pytest.approx(stamps, abs=1e-6)
+    amplifier.close()
+    reader.reach("lost")

@@ -43,14 +43,14 @@ def test_regular_stamps_are_kept_however_they_are_pulled(rate, size, error):
     assert np.abs(times - truth)[min(size * 3, 3000) :].max() < (0.01 if size > 3 or not error else 1) / rate
 
 
-@pytest.mark.parametrize("size", [1, 10, 333, 5000])
+@pytest.mark.parametrize("size", [1, 2, 3, 10, 333, 5000])
 @pytest.mark.parametrize("jump", [0.002, 0.1, 60.0, -0.1, -1000.0])
 def test_any_step_in_regular_stamps_is_a_gap_at_its_very_sample(size, jump):
     stamps = true_times(6, 500, 1)
-    stamps[1234:] += jump
+    stamps[1235:] += jump
     stamps[2000:] += jump
     times, gaps = fit(stamps, 500, size)
-    assert gaps == [1234, 2000]
+    assert gaps == [1235, 2000]
     assert np.abs(times - stamps).max() < 1e-6
 
 

@@ -50,3 +50,13 @@ def test_a_wrong_montage_is_refused():
 def test_positions_have_the_nose_up():
     left, right, back, unknown = flatten(positions(["C3", "C4.", "oz", "Ch1"]))
     assert left[0] < -0.3 and right[0] > 0.3 and back[1] < -0.7 and np.isnan(unknown).all()
+
+
+def test_any_of_mnes_montages_names_a_cap_or_checks_its_names():
+    net = apply_montage([Channel(f"Ch{number}") for number in range(1, 131)], "gsn-hydrocel-128")
+    assert (net[74], net[128].type) == (Channel("E75", "eeg", "Ch75"), "aux")
+    assert flatten(positions([channel.name for channel in net[:128]]))[74] == pytest.approx([0, -0.95], abs=0.15)
+    named = [Channel("O1"), Channel("Oz"), Channel("spare")]
+    assert [channel.type for channel in apply_montage(named, "standard_1020")] == ["eeg", "eeg", "aux"]
+    with pytest.raises(ChannelMismatch, match="'channel_names'"):
+        apply_montage([Channel(f"Ch{number}") for number in range(200)], "standard_1020")

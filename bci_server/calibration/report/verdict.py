@@ -73,6 +73,7 @@ def _checks(model: Model) -> list[str]:
         f"Check {listing(names)}: {'it' if len(names) == 1 else 'each'} {why}." for why, names in by_fault.items()
     ]
     checks += [f"Trials left out: {count}, as {why}." for why, count in model.details["dropped_trials"].items()]
+    checks += model.details.get("warnings", [])
     if reason := model.details["scores"]["continuous"].get("reason"):
         checks.append(reason)
     if warning := _eyes_warning(model):

@@ -2,7 +2,7 @@
 
 import { api, download, path } from "../lib/api.js";
 import { confirmed } from "../lib/dialogs.js";
-import { byId, fill, h, onChange, pill } from "../lib/dom.js";
+import { byId, fill, h, onChange, pill, say } from "../lib/dom.js";
 import { NONE, count, date, newestFirst, paradigmName, percent, sum } from "../lib/format.js";
 import { action, tableRow } from "./listing.js";
 
@@ -31,7 +31,7 @@ function recordingList({ id, recordings }, calibrator) {
 }
 
 function row(calibration, hasHeadset, calibrator) {
-  const { id, state, error, progress } = calibration;
+  const { id, state, error, problem, warnings, progress } = calibration;
   const training = state === "training";
   const paused = state === "collecting" && !calibration.headset;
   return tableRow(
@@ -40,7 +40,7 @@ function row(calibration, hasHeadset, calibrator) {
       calibration.user ?? NONE,
       [
         paused ? pill("paused") : pill(training ? `training ${percent(progress)}` : state, state),
-        error && h("p", { class: "small" }, error),
+        (error || problem ? [error ?? problem] : warnings).map((text) => h("p", { class: "small" }, text)),
       ],
       sum(Object.values(calibration.trials)),
       recordingList(calibration, calibrator),
@@ -66,5 +66,6 @@ const draw = onChange((calibrations, hasHeadset, rowOf) => {
 });
 
 export function showCalibrations(calibrations, hasHeadset, calibrator) {
+  say(byId("no-trials"), calibrations.find(({ headset, problem }) => headset && problem)?.problem);
   draw(newestFirst(calibrations), hasHeadset, (...given) => row(...given, calibrator));
 }

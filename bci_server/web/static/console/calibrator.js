@@ -39,12 +39,13 @@ export class Calibrator {
   /** Train on uploaded recordings, on the trials that `calibration` has, or on both. */
   fromRecordings(calibration) {
     const title = calibration ? "Train a model" : "Train from recordings";
-    return this.#form.open({ title, calibration }, async ({ subject, files, montage, training }) => {
+    return this.#form.open({ title, calibration }, async ({ subject, files, montage, channelNames, training }) => {
       const { id } = calibration ?? (await api.post("/v1/calibrations", subject));
       const upload = new FormData();
       for (const file of files) upload.append("files", file);
       try {
         const query = new URLSearchParams(montage ? { montage } : {});
+        for (const name of channelNames ?? []) query.append("channel_names", name);
         if (files.length) await api.post(path`/v1/calibrations/${id}/recordings?` + query, upload);
         if (calibration) byId("recordings").value = ""; // if training is refused, a second try must not add them again
         await this.#train(id, training);

@@ -5,9 +5,13 @@ import { reporting } from "../lib/dialogs.js";
 import { byId, fill, h, onChange, setChoices } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { poll } from "../lib/shell.js";
-import { offerMontages } from "./montages.js";
+import { namesIn, offerMontages } from "./montages.js";
 
 const keyOf = ({ name, source_id, hostname }) => JSON.stringify([name, source_id, hostname]);
+
+const isSignal = ({ sample_rate, type }) => sample_rate > 0 && !/marker/i.test(type);
+
+const mayCarryMarkers = (stream) => !isSignal(stream) || stream.channels === 1;
 
 export class ConnectForm {
   #form = byId("connect");
@@ -39,15 +43,14 @@ export class ConnectForm {
   }
 
   async #search() {
-    await offerMontages(byId("montage"));
-    const streams = await api.get("/v1/streams");
-    byId("no-stream").hidden = streams.some(({ sample_rate }) => sample_rate > 0);
+    const [streams] = await Promise.all([api.get("/v1/streams"), offerMontages(byId("montage"))]);
+    byId("no-stream").hidden = streams.some(isSignal);
     this.#list(streams.sort((a, b) => keyOf(a).localeCompare(keyOf(b))));
   }
 
   #list = onChange((streams) => {
     const chosen = this.#chosen();
-    this.#signals = streams.filter(({ sample_rate }) => sample_rate > 0);
+    this.#signals = streams.filter(isSignal);
     const kept = this.#signals.find((each) => chosen && keyOf(each) === keyOf(chosen)) ?? this.#signals[0];
     const choice = (stream) => {
       const facts = [count(stream.channels, "channel"), `${stream.sample_rate} Hz`, stream.type, stream.hostname];
@@ -59,7 +62,7 @@ export class ConnectForm {
       );
     };
     fill(byId("streams"), this.#signals.map(choice));
-    const markers = new Set(streams.filter(({ sample_rate }) => !sample_rate).map(({ name }) => name));
+    const markers = new Set(streams.filter(mayCarryMarkers).map(({ name }) => name));
     setChoices(byId("marker-stream"), [["", "Default"], ...[...markers].map((name) => [name, name])]);
     byId("connect-fields").hidden = byId("connect-submit").hidden = !this.#signals.length;
   });
@@ -70,11 +73,19 @@ export class ConnectForm {
   }
 
   #choice() {
-    const { name, source_id } = this.#chosen();
+    const { name, source_id, hostname } = this.#chosen();
+    const hasNamesake = this.#signals.filter((each) => each.name === name).length > 1;
     const fields = {
       stream: name,
-      source_id: this.#signals.filter((each) => each.name === name).length > 1 && source_id,
+      source_id: hasNamesake && source_id,
+      hostname: hasNamesake && hostname,
       montage: byId("montage").value,
+      channel_names: namesIn(byId("channel-names")),
+      sample_rate: byId("true-rate").valueAsNumber,
+      unit: byId("true-unit").value,
+      trigger_channel: byId("trigger-channel").value.trim(),
+      marker_channel: byId("marker-channel").value.trim(),
+      timestamps: byId("timestamps").value,
       markers: byId("marker-stream").value,
       reference: byId("reference").value.trim(),
       marker_offset_ms: byId("marker-offset").valueAsNumber,

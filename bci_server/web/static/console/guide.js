@@ -145,8 +145,10 @@ export class Guide {
       this.#cue(null, "Saving the last trials…");
       const counted = async () => !(queue = this.#schedule((await this.#calibration()).trials, rounds)).length;
       await until(counted, COUNTING_SECONDS, signal, 0.2);
-      if (queue.length >= planned)
-        throw new Error("The server did not record these trials. Check the headset in the console.");
+      if (queue.length >= planned) {
+        const why = (await this.#calibration()).problem ?? "Check the headset in the console.";
+        throw new Error(`The server did not record these trials. ${why}`);
+      }
     }
   }
 

@@ -1,12 +1,12 @@
 // The form that plans a calibration.
 
-import { api } from "../lib/api.js";
+import { api, path } from "../lib/api.js";
 import { reporting } from "../lib/dialogs.js";
 import { byId, say, setChoices, setText } from "../lib/dom.js";
 import { count, date, duration, modelName, newestFirst, sum } from "../lib/format.js";
 import { topsUp } from "../lib/uses.js";
 import { fewestTrials, trialSeconds } from "./cues.js";
-import { offerMontages } from "./montages.js";
+import { namesIn, offerMontages } from "./montages.js";
 import { TrainingFields } from "./training-fields.js";
 
 const FROM_FILE = "";
@@ -29,16 +29,7 @@ const taskOf = ({ kind, classes }) => JSON.stringify([kind, classes.map(({ label
 /** A top-up must be trained as its model was. */
 const continuing = ({ id, decoder, window_seconds, options }) => ({ decoder, window_seconds, options, start_from: id });
 
-async function readParadigm(file) {
-  let paradigm;
-  try {
-    paradigm = JSON.parse(await file.text());
-  } catch (error) {
-    throw new Error(`${file.name} is not JSON (${error.message}). The console reads paradigms as JSON.`);
-  }
-  if (Array.isArray(paradigm?.classes) && Array.isArray(paradigm.task_seconds)) return paradigm;
-  throw new Error(`${file.name} is no paradigm. It needs kind, task_seconds and classes.`);
-}
+const readParadigm = (file) => api.post(path`/v1/paradigms/check?name=${file.name}`, file);
 
 export class PlanForm {
   #fields = new TrainingFields();
@@ -166,6 +157,7 @@ export class PlanForm {
       showFlicker: !this.#purpose.simulated || byId("plan-flicker").checked,
       files: [...byId("recordings").files],
       montage: byId("recordings-montage").value,
+      channelNames: namesIn(byId("recordings-channels")),
       training: earlier ? continuing(earlier) : this.#fields.values(),
     };
   }
