@@ -36,13 +36,12 @@ def _is_free(port: int) -> bool:
 
 
 def _ports(chosen: Configuration) -> Finding:
-    shared = int(chosen.entries.get("ports.MulticastPort", 16571))
-    first, count = int(chosen.entries.get("ports.BasePort", 16572)), int(chosen.entries.get("ports.PortRange", 32))
+    shared, ports = chosen.shared_port, chosen.outlet_ports
     detail = (
-        f"LSL uses UDP port {shared}, and TCP and UDP ports {first} to {first + count - 1}. "
+        f"LSL uses UDP port {shared}, and TCP and UDP ports {ports[0]} to {ports[-1]}. "
         "A firewall on either machine must let them through."
     )
-    if any(_is_free(port) for port in reversed(range(first, first + count))):
+    if any(_is_free(port) for port in reversed(ports)):
         return Finding("ports", True, detail)
     return Finding("ports", False, f"{detail} All are taken here: close some streams, or raise PortRange.")
 

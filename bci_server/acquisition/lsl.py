@@ -43,6 +43,15 @@ class Configuration:
         return [host for host in hosts if not host.startswith("127.") and host not in ("localhost", "::1")]
 
     @property
+    def shared_port(self) -> int:
+        return int(self.entries.get("ports.MulticastPort", 16571))
+
+    @property
+    def outlet_ports(self) -> range:
+        first = int(self.entries.get("ports.BasePort", 16572))
+        return range(first, min(first + int(self.entries.get("ports.PortRange", 32)), 1 << 16))
+
+    @property
     def search_seconds(self) -> float:
         """How long one search takes to reach every stream: liblsl asks its peers only after a wait for multicast."""
         return float(self.entries.get("tuning.MulticastMinRTT", 0.5)) + 0.275

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from bci_server.acquisition.lsl import buffer_seconds, clock, library
+from bci_server.acquisition.relay import Relay
 from bci_server.conventions.description import OWN_ELEMENT
 from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import OptionError, StreamError
@@ -37,12 +38,14 @@ class _Outlet:
             self._outlet = library().StreamOutlet(description, max_buffered=seconds)
         except RuntimeError:
             raise StreamError(f"LSL could not open stream '{self.name}'. Run 'bci-server doctor'.") from None
+        self._relay = Relay()
 
     def wait_for_consumer(self, timeout: float) -> bool:
         return bool((outlet := self._outlet) and outlet.wait_for_consumers(timeout))
 
     def close(self) -> None:
         self._outlet = None
+        self._relay.close()
 
 
 class MarkerOutlet(_Outlet):

@@ -73,7 +73,7 @@ def read_layout(root: Element, count: int, rate: float, overrides: Overrides = N
             f"BioSemi's connector resamples to {rate:g} Hz, which corrupts the trigger channel. "
             "Switch its resampling off, or send the markers on a marker stream."
         )
-    if own is None and amplifier != "biosemi":
+    if own is None and amplifier != "biosemi" and not overrides.channel_names:
         notes += _set_aside(columns, layout)
     if in_steps and not any(_step_size(entry, description) for entry in entries or [Element("channel")]):
         notes.append("The samples are whole numbers with no scaling factor, so each step is taken for one unit.")
@@ -111,7 +111,7 @@ def _set_aside(columns: Sequence[Column], layout: Layout) -> list[str]:
     sensors = [
         channel.name
         for channel, column in zip(layout.info.channels, layout.columns, strict=True)
-        if channel.type == "aux" and columns[column].kind.lower() == "eeg" and channel.name == columns[column].name
+        if channel.type == "aux" and columns[column].kind.lower() == "eeg"
     ]
     found = {"Dropped, as it only counts": counters, "Not taken for EEG, though the stream says so": sensors}
     return [f"{why}: {listing(names)}." for why, names in found.items() if names]

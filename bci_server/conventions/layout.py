@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, cast, get_args
 
-from bci_server.conventions.names import channel_type, is_counter, is_trigger
+from bci_server.conventions.names import channel_type, is_counter, is_electrode, is_trigger
 from bci_server.conventions.overrides import NO_OVERRIDES, Overrides
 from bci_server.conventions.units import is_unstated, microvolts_per
 from bci_server.core import limits
@@ -111,7 +111,9 @@ def _renamed(source: str, columns: list[Column], names: Sequence[str], is_ours: 
     renamed = list(columns)
     for index, name in zip(places, names, strict=False):
         old = columns[index]
-        renamed[index] = replace(old, name=name, kind="", alias=old.alias if name == old.name else old.name)
+        # An earlier model may know the channel by its number. A place that the user has corrected must not bind.
+        alias = old.alias if name == old.name or is_electrode(old.name) else old.name
+        renamed[index] = replace(old, name=name, kind="", alias=alias)
     if spare := places[len(names) :]:
         notes.append(f"No name is given for {listing(columns[at].name for at in spare)}: not taken for EEG.")
     for index in spare:

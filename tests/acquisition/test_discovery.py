@@ -1,5 +1,12 @@
+import os
+import re
+import socket
+import subprocess
+import sys
+
 import pytest
 
+from bci_server.acquisition.config import config_text
 from bci_server.acquisition.discovery import find_stream, list_streams
 from bci_server.acquisition.doctor import diagnose
 from bci_server.core.errors import Conflict, NotFound, StreamError
@@ -45,3 +52,35 @@ def test_the_doctor_names_the_scope_the_ports_and_the_peer_option(name, connecto
     assert "this machine only" in findings["scope"].detail
     assert "16571" in findings["ports"].detail
     assert "--lsl-peer" in findings["peers"].detail
+
+
+OUTLETS = """
+import sys
+from bci_server.acquisition.outlets import MarkerOutlet
+outlets = [MarkerOutlet(name, name) for name in ("first", "second", "third")]
+outlets.pop().close()
+print("ready", flush=True)
+sys.stdin.read()
+"""
+
+
+def test_a_consumer_that_asks_only_on_the_shared_port_sees_every_outlet(tmp_path):
+    """As liblsl 1.16 does. The outlets get ports of their own, apart from those of the other tests."""
+    ports = "[ports]\nMulticastPort = 17571\nBasePort = 17572\nPortRange = 8\n"
+    (tmp_path / "lsl.cfg").write_text(config_text().replace("[ports]\n", ports))
+    pipes = {
+        "stdin": subprocess.PIPE,
+        "stdout": subprocess.PIPE,
+        "env": os.environ | {"LSLAPICFG": f"{tmp_path}/lsl.cfg"},
+    }
+    with (
+        subprocess.Popen([sys.executable, "-c", OUTLETS], **pipes) as sender,
+        socket.socket(type=socket.SOCK_DGRAM) as asker,
+    ):
+        assert sender.stdout.readline().strip() == b"ready"
+        asker.bind(("127.0.0.1", 0))
+        asker.settimeout(20)
+        asker.sendto(
+            f"LSL:shortinfo\r\nsession_id='default'\r\n{asker.getsockname()[1]} 1\r\n".encode(), ("127.0.0.1", 17571)
+        )
+        assert {re.search(rb"<name>(\w+)", asker.recv(65536))[1] for _ in range(2)} == {b"first", b"second"}
