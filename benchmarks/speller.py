@@ -31,7 +31,7 @@ THOUGHT_SECONDS = 5.0
 REST_SECONDS, RESTS = 300, 24
 SENTENCES = 40
 # The simulated people: how many targets of speller-40 they have, and their response's strength.
-SIMULATED = {"40, strong": (40, 1.0), "40, weak": (40, 0.3), "4, strong": (4, 1.0), "4, weak": (4, 0.14)}
+SIMULATED = {"40, strong": (40, 1.0), "40, weak": (40, 0.38), "4, strong": (4, 1.0), "4, weak": (4, 0.14)}
 
 
 @dataclass
@@ -73,7 +73,7 @@ def simulated(targets: int, strength: float) -> Person:
             paradigm, trials_per_class=trials // targets, seed=seed, strength=strength, channels=16, sample_rate=250
         )
 
-    model = train([recording(max(6 * targets, 80), 0, strength)], paradigm)
+    model = train([recording(240, 0, strength)], paradigm)
     trials, rests = (looks_at(model, [each]) for each in (recording(200, 1, strength), recording(600, 2, 0.0)))
     return Person(list(paradigm.labels), trials, rests)
 

@@ -3,10 +3,15 @@
 import numpy as np
 
 from bci_server.core.arrays import FloatArray
+from bci_server.speller.choices import Choice
 
 ATTENDED = 0.9  # a trial selects nothing unless it is this sure that the person looked at a key
-_TO_REST = 0.04  # the chances, from one trial to the next, of looking away and of looking back
-_TO_WORK = 0.25
+_AT_FIRST = 0.5
+_RESTING = 0.3
+# The chances, from one trial to the next, of looking away: after a word, after another selection, and amid one.
+_TO_REST = (0.1, 0.02, 0.003)
+_TO_WORK = 0.25  # and of looking back, which falls once a pause has lasted a few trials
+_SHORT_PAUSE = 3
 _ODDS = (1e-2, 1e4)  # no single trial is believed further
 _WAKING_BITS = 9.0
 
@@ -17,19 +22,27 @@ def odds(attending: float) -> float:
 
 class Attention:
     """A hidden Markov filter over trials. A trial's `evidence` is how much likelier its signal is if the person looked
-    at a key than if not."""
+    at a key than if not.
+
+    With a weak response one trial says next to nothing of that. What tells is that trial after trial favours the same
+    choice, which the evidence includes: it weighs each key by the speller's prior.
+    """
 
     def __init__(self) -> None:
-        self.prior = 0.5
-        self.idle_trials = 0
+        self.prior = _AT_FIRST
+        self.resting_trials = 0
+        self._since_selection = 0
 
     def given(self, evidence: float) -> float:
         return self.prior * evidence / (self.prior * evidence + 1 - self.prior)
 
-    def pass_trial(self, attending: float) -> None:
-        self.idle_trials = 0 if attending >= ATTENDED else self.idle_trials + 1
-        # The longer a rest has lasted, the longer it is likely to go on.
-        self.prior = attending * (1 - _TO_REST) + (1 - attending) * _TO_WORK / max(1, self.idle_trials - 2)
+    def pass_trial(self, attended: float, chosen: Choice | None) -> float:
+        """Returns the probability that the person attended to this trial, if they attend to the next."""
+        self._since_selection = 0 if chosen else self._since_selection + 1
+        self.resting_trials = self.resting_trials + 1 if attended < _RESTING else 0
+        stays = attended * (1 - _TO_REST[2 if not chosen else 0 if chosen.result.endswith(" ") else 1])
+        self.prior = stays + (1 - attended) * _TO_WORK / max(1, self._since_selection - _SHORT_PAUSE + 1) ** 1.0
+        return stays / self.prior
 
 
 class Sleep:

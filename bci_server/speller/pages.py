@@ -99,7 +99,7 @@ class MainPage:
         self._model, language = model, model.language
         shares = model.lexicon.letter_shares
         standing = {letter: shares[letter] for letter in language.letters}
-        standing |= {".": 0.012, "?": 0.002, "space": 0.04, "backspace": 0.04, "more": 0.01}
+        standing |= {".": 0.012, "?": 0.002, "space": 0.04, "backspace": 0.06, "more": 0.01}
         extras = [name for name in (",", "speak", *"!'-", *DIGITS) if name not in standing]
         self._layout = Layout(labels, standing, extras, with_words=True)
         self._others = [name for name in self._layout.homes if name not in (*language.letters, "space", "backspace")]

@@ -172,18 +172,18 @@ class Speller:
     def _end_trial(self, screen: Screen, by_key: FloatArray, attended: float) -> None:
         posteriors = screen.priors * screen.likelihoods(by_key)
         posteriors /= posteriors.sum()
-        # If the person was looking away, the trial says nothing of what they want.
-        (self._menu or self._main).weigh(screen, attended * posteriors + (1 - attended) * screen.priors)
-        self._attention.pass_trial(attended)
-        self._screen = None
         self.chosen = screen.chosen(posteriors) if attended >= ATTENDED else None
+        # If the person was looking away, the trial says nothing of what they want.
+        weight = self._attention.pass_trial(attended, self.chosen)
+        (self._menu or self._main).weigh(screen, weight * posteriors + (1 - weight) * screen.priors)
+        self._screen = None
         if attended >= ATTENDED and screen.cells and posteriors[: len(screen.cells) + 1].sum() > 0.5:
             belief = self._main.belief
             self._lessons.note(Attempt(self.trials, belief.anchor, belief.tail_of(self.text), screen, by_key))
         self.trials += 1
         if self.chosen:
             self._carry_out(self.chosen)
-        elif self._attention.idle_trials >= self._sleep_after:
+        elif self._attention.resting_trials >= self._sleep_after:
             self.command("sleep")
 
     def _carry_out(self, choice: Choice) -> None:

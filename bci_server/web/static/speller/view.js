@@ -7,6 +7,7 @@ import { Alarm } from "./alarm.js";
 import { Keyboard } from "./keyboard.js";
 import { speak } from "./output.js";
 
+const NO_VOICE = "This browser has no voice on this computer. Install one in the system's speech settings.";
 const SAID_MS = 8000;
 const EARLIER_CHARACTERS = 20_000;
 
@@ -16,6 +17,7 @@ export class View {
   #state = null;
   #stuck = null;
   #isRunning = false;
+  #isVoiceless = false;
   #saying;
 
   useModel(model) {
@@ -44,7 +46,8 @@ export class View {
   }
 
   showSaid({ text }) {
-    speak(text, this.#state?.language ?? "en");
+    this.#isVoiceless = !speak(text, this.#state?.language ?? "en");
+    this.#showCall();
     say(byId("said"), text);
     clearTimeout(this.#saying);
     this.#saying = setTimeout(() => say(byId("said"), null), SAID_MS);
@@ -109,6 +112,6 @@ export class View {
     say(byId("call-reason"), reason && sentence(reason));
     this.#alarm.ringing = isCalling;
     const muted = this.#isRunning && this.#alarm.isMuted && "The browser keeps the alarm silent. Click the page once.";
-    say(byId("warning"), problem || (!calling && trouble) || muted || null);
+    say(byId("warning"), problem || (!calling && trouble) || muted || (this.#isVoiceless && NO_VOICE) || null);
   }
 }
