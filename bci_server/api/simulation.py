@@ -1,14 +1,22 @@
-"""Routes that exist only in the demo: they say what the simulated person wants."""
+"""Routes that exist only in the demo: they say what the simulated person wants, and what goes wrong."""
 
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request
+from pydantic import Field
 
 from bci_server.api.schemas import AttendRequest, AutopilotRequest, paradigm_from
 from bci_server.core.errors import NotFound
 from bci_server.engine.demo import Demo
+from bci_server.runtime.settings import Name, Strict
 
 router = APIRouter(prefix="/v1/simulation", tags=["demo"])
+
+
+class DisturbancesRequest(Strict):
+    loose: Name | None = Field(None, description="An electrode that holds noise in place of EEG, or null for none.")
+    lag_ms: float = Field(0.0, description="By how much every marker is late.")
+    fidgeting: bool = Field(False, description="Whether the jaw and the head move every few seconds.")
 
 
 async def _demo(request: Request) -> Demo:
@@ -40,4 +48,11 @@ async def set_autopilot(request: AutopilotRequest, demo: DemoOf) -> dict[str, An
         await demo.start_autopilot()
     else:
         await demo.stop_autopilot()
+    return demo.describe()
+
+
+@router.put("/disturbances")
+async def set_disturbances(request: DisturbancesRequest, demo: DemoOf) -> dict[str, Any]:
+    """What goes wrong on an ordinary day. A field that is left out stays as it is."""
+    await demo.disturb(**request.model_dump(exclude_unset=True))
     return demo.describe()

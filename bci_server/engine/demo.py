@@ -10,6 +10,7 @@ from queue import SimpleQueue
 from typing import assert_never
 
 import orjson
+from msgspec.structs import asdict, replace
 
 from bci_server.acquisition.lsl import clock
 from bci_server.core.errors import BciError, Conflict, OptionError, StreamError, suggestion
@@ -20,7 +21,16 @@ from bci_server.engine.engine import Engine
 from bci_server.engine.headset import Headset
 from bci_server.engine.spelling import Spelling
 from bci_server.runtime.link import ChildEnd
-from bci_server.runtime.messages import Attend, Failure, Finished, JsonObject, SimulatorOrder, SimulatorReport, Stop
+from bci_server.runtime.messages import (
+    Attend,
+    Disturb,
+    Failure,
+    Finished,
+    JsonObject,
+    SimulatorOrder,
+    SimulatorReport,
+    Stop,
+)
 from bci_server.runtime.processes import Child
 from bci_server.runtime.settings import HeadsetSettings
 from bci_server.simulation.examples import EXAMPLES, example_path
@@ -50,18 +60,15 @@ class Demo:
         self._autopilot: asyncio.Task[None] | None = None
         self._cue: JsonObject | None = None
         self._speller: Spelling | None = None
+        self._disturbances = Disturb()
+        self._answers: asyncio.Queue[SimulatorReport] = asyncio.Queue()
         self._switching = asyncio.Lock()
 
     async def start(self) -> None:
         name = f"BioSemi-Simulated-{os.getpid()}"
-        started: asyncio.Future[SimulatorReport] = asyncio.get_running_loop().create_future()
-        self._simulator = await self._engine.launcher.start(f"{__name__}:_simulate", {"name": name}, started.set_result)
-        try:
-            outcome = await asyncio.wait_for(started, 60)
-        except TimeoutError as error:
-            raise StreamError("The simulated amplifier did not start. Run `bci-server doctor`.") from error
-        if isinstance(outcome, Failure):
-            raise outcome.error()
+        target, hear = f"{__name__}:_simulate", self._answers.put_nowait
+        self._simulator = await self._engine.launcher.start(target, {"name": name}, hear)
+        await self._await_answer()
         settings = HeadsetSettings.model_validate({"stream": name, "montage": "biosemi64", "id": HEADSET})
         await asyncio.gather(self._engine.connect(settings), *map(self._import, EXAMPLES))
         await self.start_autopilot()
@@ -75,17 +82,36 @@ class Demo:
             "models": self._models,
             "autopilot": self._autopilot is not None and not self._autopilot.done(),
             "cue": self._cue,
+            "disturbances": asdict(self._disturbances),
             "pid": self._simulator and self._simulator.pid,
         }
 
     def attend(self, paradigm: Paradigm, label: str | None, onset: float | None, seconds: float | None) -> None:
         if label is not None and label not in paradigm.labels:
             raise OptionError(f"The paradigm has no class '{label}'. {suggestion(label, paradigm.labels)}")
+        onset = clock() if onset is None else onset
+        # Whoever cues the person also sends the marker, so it is late if the person is early.
+        self._tell(Attend(paradigm.to_dict(), label, onset - self._disturbances.lag_ms / 1000, seconds))
+        self._cue = None if label is None else {"label": label, "onset": onset}
+
+    async def disturb(self, **changes: object) -> None:
+        async with self._switching:
+            self._tell(wanted := replace(self._disturbances, **changes))
+            await self._await_answer()
+            self._disturbances = wanted
+
+    def _tell(self, order: SimulatorOrder) -> None:
         if not self._simulator or self._simulator.link.closed.is_set():
             raise Conflict("The simulated amplifier has stopped. Start the demo again.")
-        onset = clock() if onset is None else onset
-        self._cue = None if label is None else {"label": label, "onset": onset}
-        self._simulator.link.send(Attend(paradigm.to_dict(), label, onset, seconds))
+        self._simulator.link.send(order)
+
+    async def _await_answer(self) -> None:
+        try:
+            answer = await asyncio.wait_for(self._answers.get(), 60)
+        except TimeoutError as error:
+            raise StreamError("The simulated amplifier does not answer. Run `bci-server doctor`.") from error
+        if isinstance(answer, Failure):
+            raise answer.error()
 
     async def stop_autopilot(self) -> None:
         """Its speller goes too, so that trials end as the model's own rule says."""
@@ -157,6 +183,7 @@ class Demo:
 
 def _simulate(link: ChildEnd[SimulatorReport], inbox: SimpleQueue[SimulatorOrder], name: str) -> None:
     from bci_server.simulation.amplifier import SimulatedAmplifier
+    from bci_server.simulation.disturbances import Disturbances
 
     try:
         amplifier = SimulatedAmplifier(builtin_paradigm(_SPELLER), name=name, seed=os.getpid())
@@ -169,6 +196,12 @@ def _simulate(link: ChildEnd[SimulatorReport], inbox: SimpleQueue[SimulatorOrder
         match order := inbox.get():
             case Attend():
                 amplifier.attend(order.label, order.onset, order.seconds, parse_paradigm(order.paradigm))
+            case Disturb():
+                try:
+                    amplifier.disturb(Disturbances(order.loose, order.lag_ms, order.fidgeting))
+                    link.send(Finished())
+                except BciError as error:
+                    link.send(Failure.of(error))
             case Stop():
                 return
             case _:

@@ -317,7 +317,15 @@ class Attend(Message, frozen=True):
     seconds: float | None
 
 
-SimulatorOrder = Stop | Attend
+class Disturb(Message, frozen=True):
+    """Answered by `Finished` or a `Failure`."""
+
+    loose: str | None = None
+    lag_ms: float = 0.0
+    fidgeting: bool = False
+
+
+SimulatorOrder = Stop | Attend | Disturb
 SimulatorReport = Finished | Failure
 
 
