@@ -9,6 +9,7 @@ from bci_server.control.attention import TRUE_GAIN, AttentionRule, attended, sur
 from bci_server.control.lag import likeliest_places, shifts_at
 from bci_server.core.arrays import BoolArray, FloatArray, IntArray
 from bci_server.decoders.ssvep.matched.lcmv_ar import UNLABELLED, LcmvAr
+from bci_server.decoders.ssvep.shared.flicker import DISPLAYS
 from bci_server.fitting.examples import Examples, Source, filtered, run_in
 from bci_server.pipeline.lessons import Lesson, is_starting
 from bci_server.pipeline.model import Model
@@ -85,7 +86,9 @@ def _afresh(model: Model, judge: LcmvAr, signals: FloatArray, lessons: Sequence[
     assert known is not None
     windows, shifts = filtered(signals, judge), shifts_at(judge.task.sample_rate)
     earlier, unshifted = known.windows(judge, judge.task.channels), windows[..., reach : reach + judge.lead + span]
-    judge.learn_as(np.concatenate([earlier, unshifted]), np.r_[known.labels, np.full(len(windows), UNLABELLED)])
+    labels = np.r_[known.labels, np.full(len(windows), UNLABELLED)]
+    displays = [each for each in DISPLAYS if str(each) == getattr(model.decoder, "display_", None)]
+    judge.learn_as(np.concatenate([earlier, unshifted]), labels, displays=displays)
     scores = judge.scores_of_cuts(windows, [(reach + shift, reach + shift + span) for shift in shifts.tolist()])
     places = likeliest_places(_log_odds(judge, scores))
     starts, scores = reach + shifts[places], scores[np.arange(len(scores)), places]

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import softmax
 
 from bci_server.control.attention import TRUE_GAIN
 from bci_server.core.errors import BciError
+from bci_server.decoders.base import Decoder
 from bci_server.decoders.options import options_of
 from bci_server.decoders.ssvep.matched.lcmv_ar import LcmvAr
+from bci_server.decoders.ssvep.shared.flicker import DISPLAYS
 from bci_server.fitting.artefacts import fit_usual
 from bci_server.fitting.examples import Examples, Source
 from bci_server.fitting.fit import Fitted, fit
@@ -21,12 +24,21 @@ from bci_server.pipeline.lessons import Lesson, is_starting
 from bci_server.pipeline.model import Model
 
 _LEARNED_FOR_EACH_CALIBRATED = 2
-_LEAST_LEARNED_A_CLASS, _LEAST_LEARNED = 6, 48
+_LEAST_LEARNED_A_CLASS, _LEAST_LEARNED = 8, 48
 _RATE_TOLERANCE = 1.05  # the threshold is found on a random draw
+# `evaluate` meets the same bad electrode in file after file.
+_variants: WeakKeyDictionary[Decoder, dict[tuple[str, ...], Model | None]] = WeakKeyDictionary()
 
 
 def without(model: Model, names: Sequence[str]) -> Model | None:
     """The model as it would be if these electrodes had never been there. None if its decoder cannot do without."""
+    known = _variants.setdefault(model.decoder, {})
+    if (key := tuple(names)) not in known:
+        known[key] = _without(model, names)
+    return known[key]
+
+
+def _without(model: Model, names: Sequence[str]) -> Model | None:
     assert model.examples is not None
     channels = model.decoder.task.channels
     kept = tuple(name for name in channels if name not in names)
@@ -106,7 +118,7 @@ def _fitted(model: Model, examples: Examples, channels: tuple[str, ...]) -> Fitt
 
 def _relabelled(examples: Examples, fitted: Fitted) -> Examples:
     """Each guess as a decoder that has not seen its trial now makes it, where that one sees the whole span. The decoder
-    then learns once more, from each guess as far as it is sure."""
+    then learns once more, from each guess as far as it is sure, and with time to try every display."""
     decoder, task = fitted.decoder, fitted.decoder.task
     if task.window_samples < task.span_samples or not isinstance(decoder, LcmvAr):
         return examples
@@ -115,7 +127,7 @@ def _relabelled(examples: Examples, fitted: Fitted) -> Examples:
     changed = fitted.held_out & (examples.sources == Source.GUESSED) & (guesses != task.paradigm.idle)
     labels = np.where(changed, guesses, examples.labels)
     shares = np.where(changed[:, None], probabilities, np.eye(task.class_count)[labels])
-    decoder.learn_as(examples.windows(decoder, task.channels), labels, shares)
+    decoder.learn_as(examples.windows(decoder, task.channels), labels, shares, DISPLAYS)
     return replace(examples, labels=labels)
 
 

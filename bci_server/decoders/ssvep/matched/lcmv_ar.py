@@ -22,6 +22,7 @@ from bci_server.decoders.ssvep.shared.autoregression import (
     precisions,
     sphering,
 )
+from bci_server.decoders.ssvep.shared.flicker import Display
 from bci_server.decoders.ssvep.shared.harmonics import frequencies, harmonic_bases
 from bci_server.decoders.ssvep.shared.reduction import class_means, response_components
 from bci_server.dsp.filters import Band
@@ -75,9 +76,11 @@ class LcmvAr(PhaseLockedDecoder):
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
         self.learn_as(trials, labels)
 
-    def learn_as(self, trials: FloatArray, labels: IntArray, shares: FloatArray | None = None) -> None:
+    def learn_as(
+        self, trials: FloatArray, labels: IntArray, shares: FloatArray | None = None, displays: Sequence[Display] = ()
+    ) -> None:
         """A trial that is `UNLABELLED` teaches only the noise. Where labels are guesses, `shares` is (trials, classes):
-        each trial then counts toward each class by its probability."""
+        each trial then counts toward each class by its probability. For `displays`, see `fit_response`."""
         task = self.task
         self.__dict__.pop("_matched", None)
         trials = trials[..., : self.lead + max(task.window_samples, task.samples(_LEARNED_SECONDS))]
@@ -88,13 +91,14 @@ class LcmvAr(PhaseLockedDecoder):
         white, weights = self._whitened(trials)
         level = self._noise_level(white, weights)
         weights = weights / level
-        response = self._response(white, weights, shares)
+        response = self._response(white, weights, shares, displays)
+        displays = [response.display] if displays else ()
         for _ in range(2):
             weighted = white * weights[..., None]
             self.jitter_, lags = trial_jitter(weighted, response.templates[labels], task.sample_rate)
             if self.jitter_ == JITTERS_SECONDS[0]:
                 break
-            response = self._response(delayed(white, -lags, task.sample_rate), weights, shares)
+            response = self._response(delayed(white, -lags, task.sample_rate), weights, shares, displays)
         self.templates_ = response.templates[:, : task.window_samples].astype(np.float32)
         self.noise_level_, self.display_, self.latencies_ = level, str(response.display), response.latencies
 
@@ -120,10 +124,12 @@ class LcmvAr(PhaseLockedDecoder):
         hz = np.fft.rfftfreq(white.shape[1], 1 / self.task.sample_rate)
         return float(np.median(power[(hz > _NOISE_BAND_HZ[0]) & (hz < _NOISE_BAND_HZ[1])])) / white.shape[1] or 1.0
 
-    def _response(self, white: FloatArray, weights: FloatArray, shares: FloatArray) -> Response:
+    def _response(
+        self, white: FloatArray, weights: FloatArray, shares: FloatArray, displays: Sequence[Display]
+    ) -> Response:
         totals = shares.T @ weights
         means = np.tensordot(shares.T, white * weights[..., None], 1) / np.maximum(totals, 1e-300)[..., None]
-        return fit_response(self.task, means, totals.mean(axis=1))
+        return fit_response(self.task, means, totals.mean(axis=1), displays)
 
     def _whitened(self, windows: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The innovations, (windows, samples, components), and their precisions, (windows, samples)."""

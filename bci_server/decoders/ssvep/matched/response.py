@@ -4,6 +4,7 @@ The parts are fitted in turn, each to what the others leave. The size of each is
 that this person's signal does not bear out adds next to nothing.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,7 +70,8 @@ class _Fit:
             self._coefficients[id(part)] = after
 
     def drop(self, part: Part) -> None:
-        self.total -= part.expand(self._coefficients.pop(id(part)), len(self.total))
+        if id(part) in self._coefficients:
+            self.total -= part.expand(self._coefficients.pop(id(part)), len(self.total))
 
     def align(self) -> None:
         self.latencies = target_latencies(self._task, self._trust**2 * self._means, self.total)
@@ -94,14 +96,43 @@ def _find_display(fit: _Fit, prior: ResponsePrior) -> Display:
     return display
 
 
-def fit_response(task: Task, means: FloatArray, precisions: FloatArray) -> Response:
+def _align_to(fit: _Fit, prior: ResponsePrior, display: Display) -> None:
+    part = prior.candidates[display]
+    for _ in range(_ALIGNING_ROUNDS if part.variances.size else 0):
+        fit.sweep([part, prior.onset])
+        fit.align()
+        fit.drop(part)
+
+
+def _evidence_for(fit: _Fit, prior: ResponsePrior, display: Display) -> float:
+    """Of all that the targets share on this display, each part given those before it."""
+    _align_to(fit, prior, display)
+    fit.drop(prior.onset)
+    evidence, unknown = 0.0, np.zeros((fit.total.shape[-1],) * 2)
+    for part in prior.parts(display)[0]:
+        evidence += shrink(part.project(fit.residual()), part.variances, unknown)[1]
+        fit.sweep([part])
+    return evidence
+
+
+def fit_response(task: Task, means: FloatArray, precisions: FloatArray, displays: Sequence[Display] = ()) -> Response:
     """`means` is (classes, samples, channels), in white noise whose variance for each class is 1 / `precisions`.
-    A class with a precision of 0 has no trial, and gets the response that all share."""
+    A class with a precision of 0 has no trial, and gets the response that all share.
+
+    Each of `displays` is tried in full, which takes as long as a fit. With none, a quick search picks one.
+    """
     usual = float(np.median(precisions[precisions > 0]))
-    # Scaling each class's residual to unit noise serves as its weight. The cap keeps the sweeps from overshooting.
-    fit = _Fit(task, np.sqrt(usual) * means, np.sqrt(np.minimum(precisions / usual, 2)))
-    prior = response_prior(task, means.shape[1])
-    display = _find_display(fit, prior)
+
+    def fresh() -> _Fit:
+        # Scaling each class's residual to unit noise serves as its weight. The cap keeps the sweeps from overshooting.
+        return _Fit(task, np.sqrt(usual) * means, np.sqrt(np.minimum(precisions / usual, 2)))
+
+    fit, prior = fresh(), response_prior(task, means.shape[1])
+    if displays:
+        display = max(displays, key=lambda each: _evidence_for(fresh(), prior, each)) if displays[1:] else displays[0]
+        _align_to(fit, prior, display)
+    else:
+        display = _find_display(fit, prior)
     shared, own = prior.parts(display)
     fit.sweep(shared)
     fit.align()
