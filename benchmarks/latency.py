@@ -56,6 +56,8 @@ def ours(contender: str, amplifier: Amplifier, seconds: float, server: Server, m
     with ExitStack() as stack:
 
         def add_load() -> None:
+            if decoder == "lcmv-ar":  # until then, each look is scored at every lag
+                until(lambda: server.get(headset)["lag_ms"] is not None)
             if "training" in contender:
                 server.post(f"{calibration}/train", {"decoder": "mi-select"})
             if "refitting" in contender:
@@ -105,18 +107,19 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10, help="of each turn")
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=CONTENDERS)
     options = parser.parse_args()
-    delays, unseen, amplifier = defaultdict(list), [], Amplifier()
+    delays, unseen = defaultdict(list), []
     with tempfile.TemporaryDirectory() as scratch, Server(folder := Path(scratch)) as server:
         models = {"tsm": trained(folder, "drive-imagery", "tsm"), "lcmv-ar": trained(folder, "speller-40", "lcmv-ar")}
         calibration = server.calibrate(load_paradigm("drive-imagery"))
         long = write_xdf(simulated("drive-imagery", 40), folder / "long.xdf")
         server.post(f"{calibration}/recordings", files={"files": (long.name, long.read_bytes())})
-        with playing(amplifier):
-            for contender in list(options.only) * options.rounds:
+        for contender in list(options.only) * options.rounds:
+            amplifier = Amplifier(paradigm="speller-40" if contender == "lcmv-ar" else "drive-imagery")
+            with playing(amplifier):
                 turn = (contender, amplifier, options.seconds)
                 found = alternative(*turn) if contender in CONTENDERS[:2] else ours(*turn, server, models, calibration)
-                delays[contender] += found[0]
-                unseen += found[1] if contender == "tsm" else []
+            delays[contender] += found[0]
+            unseen += found[1] if contender == "tsm" else []
     report(delays, unseen)
 
 

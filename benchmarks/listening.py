@@ -9,16 +9,14 @@ from websockets.asyncio.client import connect
 from bci_server.acquisition.lsl import clock
 from benchmarks.rig import Amplifier
 
-_TRIAL_SECONDS = 1.3
-
 
 async def listen(url: str, amplifier: Amplifier, seconds: float, trials: bool = False, joined=None):
     """For each prediction, in ms: its delay from the push, and how much less `latency_ms.total` says than we see."""
     delays, unseen, refused = [], [], 0
-    async with connect(url.replace("http", "ws", 1), compression=None, proxy=None) as socket:
+    async with connect(url.replace("http", "ws", 1), compression=None, proxy=None, max_queue=None) as socket:
+        cueing = asyncio.create_task(_cue(socket, await asyncio.to_thread(amplifier.onsets))) if trials else None
         if joined:
             await asyncio.to_thread(joined)
-        cueing = asyncio.create_task(_cue(socket)) if trials else None
         began = time.monotonic() + 1.5  # once the window is full and the caches are warm
         while time.monotonic() < began + seconds:
             text = await asyncio.wait_for(socket.recv(), 30)
@@ -36,10 +34,10 @@ async def listen(url: str, amplifier: Amplifier, seconds: float, trials: bool = 
     return delays, unseen
 
 
-async def _cue(socket) -> None:
-    while True:
-        await socket.send(json.dumps({"type": "marker", "text": "trial", "time": clock() + 0.1}))
-        await asyncio.sleep(_TRIAL_SECONDS)
+async def _cue(socket, onsets) -> None:
+    for onset in onsets:
+        await socket.send(json.dumps({"type": "marker", "text": "trial", "time": onset}))
+        await asyncio.sleep(onset - clock())
 
 
 def crowd(url: str, count: int, ready) -> None:

@@ -2,9 +2,11 @@
 
 import multiprocessing
 import time
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -24,10 +26,11 @@ _LOOP_SECONDS = 20
 
 @dataclass
 class Amplifier:
-    """BioSemi-shaped: Trig1, the electrodes, EX1 to EX8. It plays the simulated person's imagery, over and over."""
+    """BioSemi-shaped: Trig1, the electrodes, EX1 to EX8. It plays the simulated person in a paradigm, over and over."""
 
     electrodes: int = 64
     rate: int = 2048
+    paradigm: str = "drive-imagery"
     name: str = field(default_factory=lambda: unique("BioSemi"))
 
     def __post_init__(self) -> None:
@@ -40,12 +43,18 @@ class Amplifier:
         """When the chunk was pushed that holds the sample with this timestamp."""
         return self._pushed_at[round((stamp - self.origin.value) * self.rate) // self.size % _LOGGED_CHUNKS]
 
+    def onsets(self) -> Iterator[float]:
+        """When its trials begin, from now on."""
+        times = [marker.time for marker in _performance(self.paradigm).markers if 1 < marker.time < _LOOP_SECONDS - 2]
+        every = (self.origin.value + turn * _LOOP_SECONDS + each for turn in count() for each in times)
+        return (onset for onset in every if onset > clock())
+
     def open(self) -> None:
         pins = [f"{'ABCDEFGHI'[at // 32]}{at % 32 + 1}" for at in range(self.electrodes)]
         labels = ["Trig1", *pins, *(f"EX{number}" for number in range(1, 9))]
         fields = [[("label", label), ("type", "EEG"), ("unit", "microvolts")] for label in labels]
         self._outlet = SignalOutlet(self.name, self.name, self.rate, fields, {})
-        self._chunks = _looping_chunks(self.electrodes, self.size)
+        self._chunks = _looping_chunks(self.paradigm, self.electrodes, self.size)
 
     @property
     def due(self) -> float:
@@ -63,14 +72,19 @@ class Amplifier:
 
 
 @cache
-def _looping_chunks(electrodes: int, size: int) -> np.ndarray:
+def _performance(paradigm: str):
+    return simulated(paradigm, 2 if paradigm == "drive-imagery" else 1, seed=1)
+
+
+@cache
+def _looping_chunks(paradigm: str, electrodes: int, size: int) -> np.ndarray:
     """(chunks, samples, channels). On noise, the electrode watch and the test for artefacts would refuse to decode."""
-    recording, count = simulated("drive-imagery", 2, seed=1), _LOOP_SECONDS * 256
-    eeg = recording.samples[: count + 256, np.arange(electrodes) % 64].astype(np.float64)
+    recording, length = _performance(paradigm), _LOOP_SECONDS * 256
+    eeg = recording.samples[: length + 256, np.arange(electrodes) % 64].astype(np.float64)
     fade = np.linspace(0, 1, 256)[:, None]
-    eeg[:256] = fade * eeg[:256] + (1 - fade) * eeg[count:]
+    eeg[:256] = fade * eeg[:256] + (1 - fade) * eeg[length:]
     rows = np.empty((_LOOP_SECONDS * CHUNKS_A_SECOND * size, electrodes + 9), np.float32)
-    rows[:, 0], rows[:, 1:-8], rows[:, -8:] = -8_192_000, resample(eeg[:count], len(rows)), 259_000
+    rows[:, 0], rows[:, 1:-8], rows[:, -8:] = -8_192_000, resample(eeg[:length], len(rows)), 259_000
     return rows.reshape(-1, size, electrodes + 9)
 
 
