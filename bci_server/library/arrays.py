@@ -1,6 +1,6 @@
 """What a bare array leaves unsaid: its unit, its rate and its channels' names."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -16,6 +16,7 @@ from bci_server.core.errors import BciError
 # From one sample to the next, EEG changes by 0.1 to 100 µV. This lies midway between that in volts and in microvolts.
 _LARGEST_STEP_IN_VOLTS = 3e-3
 _SAMPLES_JUDGED = 5000
+_WORDS: dict[type, str] = {str: "a name", Real: "a number", Mapping: "a dict"}
 
 
 class InputError(BciError, ValueError):
@@ -32,6 +33,13 @@ def real_array(given: Any, name: str) -> FloatArray:
     if array.dtype.kind not in "iuf":
         raise InputError(f"{name} holds values of type {array.dtype}. Give real numbers.")
     return array
+
+
+def check_types(**arguments: tuple[object, type]) -> None:
+    """Each argument with its type. None passes, except as text."""
+    for name, (value, kind) in arguments.items():
+        if not isinstance(value, kind) and (value is not None or kind is str):
+            raise InputError(f"{name} is {value!r:.60}. Give {_WORDS[kind]}.")
 
 
 def checked_rate(sample_rate: object) -> float:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -21,9 +22,9 @@ from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import parse_paradigm
 from bci_server.core.signal import parse_reference
 from bci_server.decoders.registry import decoder_class, decoder_names
-from bci_server.library.arrays import InputError
+from bci_server.library.arrays import InputError, check_types
 from bci_server.library.epochs import Epochs, as_epochs
-from bci_server.library.functions import ParadigmSource, checked_paradigm
+from bci_server.library.functions import ParadigmSource, check_training, checked_paradigm
 from bci_server.library.labels import classes_in, described_classes
 
 _SLACK_SAMPLES = 1.5  # what rounding an epoch's two ends to samples can take from it
@@ -47,7 +48,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
             the sorted labels. Rest has `None`.
         phases: Their phases in radians, in the same form.
         phase_locked: Whether the flicker has the same phase in every epoch of a class. By default as the paradigm says;
-            without one, true if there are `phases` or the decoder needs it.
+            without one, true if there are `phases` or the decoder needs it, and `auto` tries both.
         channels: An array's channel names. Decoders choose electrodes by them.
         tmin: The time of an array's first sample after the cue, in seconds. By default 0, unless the array is too short
             to reach the end of the paradigm's task span: it is then taken to begin where that does.
@@ -97,6 +98,8 @@ class Classifier(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Calibrate, as `train` does. Give the trials in the order in which they were recorded."""
+        check_training(self.decoder, self.window_seconds, self.options)
+        check_types(tmin=(self.tmin, Real))
         epochs = as_epochs(X, self.sample_rate, self.channels, self.tmin, self.unit)
         classes, indices = _checked_labels(y, len(epochs.signal))
         given = None if self.paradigm is None else checked_paradigm(self.paradigm)
@@ -109,7 +112,10 @@ class Classifier(ClassifierMixin, BaseEstimator):
         paradigm = self._paradigm_for(given, classes.tolist(), event_names, span)
         markers = [paradigm.classes[index].marker for index in indices]
         recording = epochs.laid_out(markers, span, parse_reference(self.reference) or "none")
-        self.model_ = train([recording], paradigm, self.decoder, self.window_seconds, self.options)
+        models = (
+            train([recording], each, self.decoder, self.window_seconds, self.options) for each in self._tried(paradigm)
+        )
+        self.model_ = max(models, key=lambda model: model.details["scores"]["accuracy"] or 0.0)
         self.classes_, self.n_features_in_ = classes, epochs.signal.shape[1]
         self._seen = replace(epochs, signal=epochs.signal[:0].copy(), events=[])
         for why, count in self.model_.details["dropped_trials"].items():
@@ -147,13 +153,18 @@ class Classifier(ClassifierMixin, BaseEstimator):
                 raise InputError(f"The decoder '{self.decoder}' is for SSVEP. Give paradigm= or frequencies=.")
         if self.phase_locked is not None:
             fields["phase_locked"] = self.phase_locked
-        paradigm = parse_paradigm(fields | {"task_seconds": span})
-        if self.frequencies is not None and self.phase_locked is None:
-            try:
-                decoder_class(self.decoder, "ssvep").check(paradigm)
-            except CalibrationError:
-                return replace(paradigm, phase_locked=True)
-        return paradigm
+        return parse_paradigm(fields | {"task_seconds": span})
+
+    def _tried(self, paradigm: Paradigm) -> list[Paradigm]:
+        """Frequencies alone leave open whether the epochs keep time with the flicker, which matters a great deal."""
+        if self.frequencies is None or self.phases is not None or self.phase_locked is not None:
+            return [paradigm]
+        locked = replace(paradigm, phase_locked=True)
+        try:
+            decoder_class(self.decoder, "ssvep").check(paradigm)
+        except CalibrationError:
+            return [locked]
+        return [locked, paradigm] if self.decoder == "auto" else [paradigm]
 
     def _logits(self, X: Any) -> FloatArray:
         check_is_fitted(self)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,7 +15,7 @@ from bci_server.core.events import Mode
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import load_paradigm
 from bci_server.decoders.parallel import workers
-from bci_server.library.arrays import InputError
+from bci_server.library.arrays import InputError, check_types
 from bci_server.library.sources import Source, read_each
 from bci_server.pipeline.model import Model
 from bci_server.pipeline.pipeline import DEFAULT_HOP_SECONDS, check_mode
@@ -51,6 +52,7 @@ def train(
         jobs: How many processes may share the work. `None` is one for each core.
         reading: Passed to `read_recording`, such as `montage`, or an array's `sample_rate` and `markers`.
     """
+    check_training(decoder, window_seconds, options)
     task = checked_paradigm(paradigm)
     make_recipe(task, decoder, window_seconds, options)  # a slip shows before any file is read
     earlier = None if start_from is None else _model(start_from)
@@ -134,6 +136,10 @@ def save_model(model: Model, path: str | Path) -> None:
 def load_model(path: str | Path) -> Model:
     """Read a `.bci` file. It holds no pickle, so opening it runs none of its author's code."""
     return model_file.load_model(path)
+
+
+def check_training(decoder: object, window_seconds: object, options: object) -> None:
+    check_types(decoder=(decoder, str), window_seconds=(window_seconds, Real), options=(options, Mapping))
 
 
 def checked_paradigm(given: object) -> Paradigm:

@@ -5,7 +5,6 @@ from functools import cache
 import mne
 import numpy as np
 import pytest
-from sklearn.base import clone
 from sklearn.metrics import log_loss
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -165,8 +164,9 @@ def test_scikit_learns_check(check):
     getattr(estimator_checks, f"check_{check}")("Classifier", OnTables("csp", 125, unit="uV"))
 
 
-def test_real_epochs_score_as_their_recordings_do(data_dir):
+def test_real_epochs_need_only_their_frequencies(data_dir):
     task = load_tasks("twelve")[0]
-    classifier = bci.Classifier("lcmv-ar", 256, paradigm=task.paradigm)
-    classifier = clone(classifier).fit(*epochs_of(task.train(), task.paradigm))
+    frequencies = {each.label: each.frequency for each in task.paradigm.classes}
+    classifier = bci.Classifier(sample_rate=256, frequencies=frequencies).fit(*epochs_of(task.train(), task.paradigm))
+    assert classifier.model_.paradigm.phase_locked
     assert classifier.score(*epochs_of(task.test(), task.paradigm)) > 0.95

@@ -82,6 +82,7 @@ def test_a_raw_keeps_volts_gaps_and_the_markers_places():
         ("run.edf", {"markers": [(1.0, "left")]}, "describe an array"),
         ("absent.edf", {}, "no file"),
         (7, {}, "no recording"),
+        ([], {"window_seconds": "1"}, "Give a number"),
     ],
 )
 def test_a_mistake_says_what_to_give(source, how, words):
