@@ -60,6 +60,9 @@ def simulate(
     rest_seconds: Annotated[float, typer.Option(help="Between trials.")] = 1.0,
     person: Annotated[int, typer.Option(min=0, help="Each number is another head.")] = 0,
     seed: Annotated[int, typer.Option(min=0, help="For the noise and the trials' order.")] = 0,
+    loose: Annotated[str | None, typer.Option(metavar="ELECTRODE", help="Have this one come loose.")] = None,
+    lag: Annotated[float, typer.Option(metavar="MS", help="Have every marker be this late.")] = 0.0,
+    fidgeting: Annotated[bool, typer.Option("--fidgeting", help="Move the jaw and the head now and then.")] = False,
     lsl_scope: LslScope = None,
     lsl_peer: LslPeers = None,
 ) -> None:
@@ -71,6 +74,7 @@ def simulate(
     from bci_server.core.paradigms import load_paradigm
     from bci_server.simulation.amplifier import SimulatedAmplifier, run_trials
     from bci_server.simulation.cues import Cue, follow_cues
+    from bci_server.simulation.disturbances import Disturbances
 
     _configure(lsl_scope, lsl_peer)
     device = SimulatedAmplifier(
@@ -82,12 +86,14 @@ def simulate(
         person=person,
         seed=seed,
     )
+    device.disturb(Disturbances(loose, lag, fidgeting))
     montage = f" Connect it with montage {device.montage}." if device.montage else ""
     print(f"Simulating '{device.name}' at {device.sample_rate:g} Hz; markers are on '{device.name}-Markers'.{montage}")
     note(OPEN_TO_ALL)
 
     def obey(cue: Cue, onset: float) -> None:
-        device.attend(cue.label, onset, cue.seconds, cue.paradigm)
+        # The page sends its own marker, which is late if the response is early.
+        device.attend(cue.label, onset - lag / 1000, cue.seconds, cue.paradigm)
         print(printable(f"guided: {cue.label or 'waiting for a cue'}"))
 
     stop, guided = until_interrupted(), threading.Event()

@@ -64,10 +64,12 @@ class Drive:
             self._send(message)
 
     def stop(self) -> None:
+        """Stop and disarm."""
         self._answer_due = self._unsent_arm = None
         self._send({"type": "stop"})
 
     def close(self) -> None:
+        """Stop, and give up control."""
         self.stop()
         self._socket.close()
         if self._clock:

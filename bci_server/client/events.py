@@ -123,6 +123,7 @@ class EventStream:
         return None
 
     def close(self) -> None:
+        """Stop listening, as the end of a `with` block does."""
         self._closed = True
         if self._socket:
             self._socket.close()

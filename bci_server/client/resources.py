@@ -53,13 +53,17 @@ class _Resource:
         return self._connection.call("GET", self._path)
 
     def delete(self) -> None:
+        """Remove it from the server."""
         self._connection.call("DELETE", self._path)
 
 
 class Headset(_Resource):
+    """A stream that the server is connected to. `Client.connect` makes one."""
+
     _collection = "headsets"
 
     def decode(self, model: str, mode: Mode, hop_seconds: float | None = None, *, learn: bool = False) -> None:
+        """Run the model with this id, in place of any other. With `learn`, it learns from its own decisions."""
         choice = {"model": model, "mode": mode, "hop_seconds": hop_seconds, "learn": learn or None}
         self._connection.call("PUT", f"{self._path}/decoder", **choice)
 
@@ -68,6 +72,7 @@ class Headset(_Resource):
         return self._connection.call("POST", f"{self._path}/decoder/save")["id"]
 
     def stop_decoding(self) -> None:
+        """Run no model. The signal is still received."""
         self._connection.call("DELETE", f"{self._path}/decoder")
 
     def mark(self, text: str, time: float | None = None) -> float:
@@ -75,6 +80,7 @@ class Headset(_Resource):
         return self._connection.call("POST", f"{self._path}/markers", text=text, time=time)["time"]
 
     def events(self, topics: Iterable[str] = ("prediction", "decision", "status")) -> EventStream:
+        """Listen from now on. Other topics include `quality`, `latency` and `signal`."""
         wanted = topics if isinstance(topics, str) else ",".join(topics)
         return EventStream(self._connection, f"{self._path}/events?topics={quote(wanted)}")
 
@@ -90,10 +96,11 @@ class Headset(_Resource):
         return drive
 
     def emergency_stop(self) -> None:
+        """Stop and disarm the drive, whoever controls it."""
         self._connection.call("POST", f"{self._path}/stop")
 
     def publish_decisions(self, name: str | None = None) -> str:
-        """Also as an LSL marker stream, whose name is returned."""
+        """Also send each decision on an LSL marker stream, whose name is returned."""
         return self._connection.call("PUT", f"{self._path}/outlet", name=name)["outlet"]
 
     def record(self) -> str:
@@ -101,11 +108,13 @@ class Headset(_Resource):
         return self._connection.call("PUT", f"{self._path}/recording")["id"]
 
     def stop_recording(self) -> None:
-        """Returns when the file is complete."""
+        """End the recording. Returns when its file is complete."""
         self._connection.call("DELETE", f"{self._path}/recording")
 
 
 class Calibration(_Resource):
+    """Labelled trials on the server, from a headset or from files. `Client.calibrate` makes one."""
+
     _collection = "calibrations"
 
     def upload(
@@ -125,11 +134,11 @@ class Calibration(_Resource):
             ]
 
     def collect_from(self, headset: Headset) -> None:
-        """Continue after a restart, or after training."""
+        """Record more trials from this headset: after a restart, or after training."""
         self._connection.call("PUT", f"{self._path}/headset", headset=headset.id)
 
     def wait_for_trials(self, each: int, timeout: float = 3600) -> dict[str, int]:
-        """Until every class has so many."""
+        """Wait until every class has so many trials, and return the counts."""
         deadline = time.monotonic() + timeout
         while min((info := self.info())["trials"].values()) < each:
             if info["error"] or not info["headset"] or time.monotonic() > deadline:
@@ -147,7 +156,7 @@ class Calibration(_Resource):
         start_from: str | None = None,
         progress: Progress = silent,
     ) -> str:
-        """Wait for the model, and return its id."""
+        """Train on the trials so far, wait for the model, and return its id."""
         request = {"decoder": decoder, "window_seconds": window_seconds, "options": dict(options or {})}
         self._connection.call("POST", f"{self._path}/train", **request, start_from=start_from)
         while (info := self.info())["state"] == "training":
@@ -159,7 +168,10 @@ class Calibration(_Resource):
 
 
 class Client:
-    """The token is BCI_SERVER_TOKEN by default. `tls` is for a server whose certificate is not publicly signed."""
+    """A connection to a running server. A refusal raises a `BciError` with the server's message.
+
+    The token is BCI_SERVER_TOKEN by default. `tls` is for a server whose certificate is not publicly signed.
+    """
 
     def __init__(
         self, url: str = "http://127.0.0.1:8000", token: str | None = None, tls: ssl.SSLContext | None = None
@@ -173,9 +185,11 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connection, as the end of a `with` block does. Headsets go on running."""
         self._connection.close()
 
     def streams(self) -> list[dict[str, Any]]:
+        """The LSL streams that the server can see."""
         return self._connection.call("GET", "/v1/streams")
 
     def connect(
@@ -189,7 +203,7 @@ class Client:
         marker_offset_ms: float | None = None,
         **others: Any,
     ) -> Headset:
-        """`others` are the route's other settings, such as `channel_names`."""
+        """Have the server connect to the LSL stream of this name. `markers` names a marker stream."""
         settings = others | {"markers": markers, "source_id": source_id, "montage": montage, "reference": reference}
         made = self._connection.call(
             "POST", "/v1/headsets", stream=stream, marker_offset_ms=marker_offset_ms, **settings
@@ -197,9 +211,11 @@ class Client:
         return self.headset(made["id"])
 
     def headset(self, id: str) -> Headset:
+        """The headset with this id."""
         return Headset(self._connection, id)
 
     def headsets(self) -> list[Headset]:
+        """All that the server is connected to."""
         return [self.headset(each["id"]) for each in self._connection.call("GET", "/v1/headsets")]
 
     def calibrate(
@@ -208,21 +224,25 @@ class Client:
         headset: Headset | None = None,
         user: str | None = None,
     ) -> Calibration:
-        """`paradigm` is a built-in name, a file on this machine, or an object."""
+        """Begin a calibration. `paradigm` is a built-in name, a file on this machine, or an object."""
         request = {"paradigm": load_paradigm(paradigm).to_dict(), "headset": headset and headset.id, "user": user}
         return self.calibration(self._connection.call("POST", "/v1/calibrations", **request)["id"])
 
     def calibration(self, id: str) -> Calibration:
+        """The calibration with this id."""
         return Calibration(self._connection, id)
 
     def models(self) -> list[dict[str, Any]]:
+        """Each stored model's id, paradigm, channels and scores."""
         return self._connection.call("GET", "/v1/models")
 
     def import_model(self, file: str | Path) -> str:
+        """Give the server a `.bci` file. Returns the model's id."""
         with _opened(Path(file)) as content:
             return self._connection.request("POST", "/v1/models", content=content).json()["id"]
 
     def export_model(self, model: str, file: str | Path) -> None:
+        """Save one of the server's models as a `.bci` file."""
         Path(file).write_bytes(self._connection.request("GET", f"/v1/models/{quote(model, safe='')}/file").content)
 
     def recordings(self) -> list[dict[str, Any]]:

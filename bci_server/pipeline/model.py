@@ -18,6 +18,11 @@ from bci_server.fitting.examples import Examples
 
 @dataclass(frozen=True)
 class Model:
+    """All that is needed to decode one person: what `train` returns, and what a `.bci` file holds.
+
+    `describe()` gives its paradigm, channels, modes and cross-validated scores as a dict.
+    """
+
     decoder: Decoder
     notches: tuple[float, ...]
     reference: Reference

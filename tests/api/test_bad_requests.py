@@ -139,6 +139,7 @@ def test_no_generated_request_gives_a_500(tmp_path, model_files):
             "headsets": headset.split("/")[-1],
             "calibrations": fuzzed.calibrate(PARADIGMS["drive"]).split("/")[-1],
             "models": fuzzed.import_model(model_files("drive")),
+            "recordings": fuzzed.call("PUT", f"{headset}/recording")["id"],
         }
         for operation in schemathesis.openapi.from_url(f"{fuzzed.url}/openapi.json").get_all_operations():
             fuzz(operation.ok(), real)

@@ -157,3 +157,20 @@ def test_the_api_page_lists_the_routes_and_the_theme_is_kept(page, demo):
     press(page, "Switch between light and dark")
     page.reload()
     expect(page.locator("html")).to_have_css("color-scheme", "dark")
+
+
+def test_a_bad_day_shows_and_what_is_learned_is_saved(page, demo):
+    page.goto(demo.url)
+    try:
+        page.check("#learn")
+        wait_for(page, lambda: demo.get("/v1/headsets/demo")["decoder"]["learn"])
+        page.check("#disturb-lag")
+        expect(page.locator("[data-about=lag]")).to_contain_text(re.compile(r"are (1[2-9]|2[0-2]) ms later"))
+        expect(page.locator("[data-about=learned]")).to_contain_text("Learned from")
+        press(page, "Save what it has learned")
+        expect(page.locator("#models")).to_contain_text("learned from")
+        page.check("#disturb-loose")
+        expect(page.locator("[data-about=electrodes]")).to_contain_text("Oz is loose")
+        expect(page.locator(".electrode.dropped")).to_have_attribute("data-name", "Oz")
+    finally:
+        demo.call("PUT", "/v1/simulation/disturbances", {"loose": None, "lag_ms": 0})
