@@ -10,7 +10,7 @@ from bci_server.acquisition.timebase import Timebase
 from bci_server.conventions.echoes import Echoes, Route
 from bci_server.conventions.layout import Layout
 from bci_server.conventions.marker_streams import is_return_to_rest, superseded_triggers
-from bci_server.conventions.rates import RateGauge
+from bci_server.conventions.rates import RateGauge, usual_rate
 from bci_server.conventions.timefit import TimeFit
 from bci_server.conventions.unpacker import Unpacker
 from bci_server.core.arrays import FloatArray
@@ -18,6 +18,8 @@ from bci_server.core.markers import Marker
 from bci_server.core.signal import Chunk
 
 _ECHO_PATIENCE = 0.4  # how long a marker waits for the samples that may repeat it
+_RUN_AWAY_SECONDS, _PROMPT_SECONDS = 0.5, 0.1
+_QUICKEST_ODD_PACE = 1.9
 
 
 class Reception:
@@ -33,6 +35,8 @@ class Reception:
         self._clocks: dict[Route, MarkerClock] = {}
         self._echoes = Echoes()
         self._horizon = -inf
+        self._counts_wrongly = False  # the stamps are counted at the stated rate, and the samples come at another
+        self._markers_keep_our_time = False  # while the signal's stamps do not
         self._newest: float | None = None  # the last stamp that the sender gave
         self._gauge = RateGauge(layout.info.sample_rate, rate_is_certain)
         self.reconnect(layout)
@@ -42,6 +46,8 @@ class Reception:
     def notes(self) -> list[str]:
         of_markers = [clock.note for clock in self._clocks.values() if clock.note]
         of_signal = self._layout.notes + self._unpacker.notes + self._gauge.notes + self._timebase.notes
+        if self._counts_wrongly:
+            of_signal.append("The stream counts its timestamps at the rate that it states, so it is timed by arrival.")
         if self._unpacker.assumes_microvolts and not self._layout.amplifier:
             of_signal.append(
                 "The stream names no unit of voltage. By their size, its samples are taken for microvolts."
@@ -61,6 +67,8 @@ class Reception:
         earlier, self._gauge = self._gauge, RateGauge(layout.info.sample_rate, self._rate_is_certain)
         if earlier.stated == self._gauge.stated:
             self._gauge.rate = earlier.rate
+        else:
+            self._counts_wrongly = False
         self._layout, self._unpacker = layout, Unpacker(layout)
         self._restart()
 
@@ -68,7 +76,11 @@ class Reception:
         self, samples: FloatArray, stamps: FloatArray, correction: float, now: float, is_local: bool = True
     ) -> list[Chunk]:
         """All the chunks that it returns are of the present `info`."""
-        if self._by_arrival:
+        if self._timebase.pace != 1 and (rate := self._rate_by_arrival()):
+            self._gauge = RateGauge(self._gauge.stated, self._rate_is_certain)
+            self._gauge.rate, self._counts_wrongly = rate, True
+            self._restart()
+        if self._by_arrival or self._counts_wrongly:
             stamps, correction = now - np.arange(len(stamps))[::-1] / self._gauge.rate, 0.0
         if not self._layout.is_ours and self._gauge.feed(stamps):
             self._restart()
@@ -81,7 +93,7 @@ class Reception:
 
     def flush(self, correction: float, now: float) -> list[Chunk]:
         """The stream has fallen silent: give out the samples that were held back."""
-        return self._deliver(self._fit.flush(), 0.0 if self._by_arrival else correction, now)
+        return self._deliver(self._fit.flush(), 0.0 if self._by_arrival or self._counts_wrongly else correction, now)
 
     def hear(self, route: Route, marker: Marker, correction: float, now: float, is_local: bool = True) -> None:
         """A marker with its sender's stamp."""
@@ -91,6 +103,8 @@ class Reception:
             marker, correction = Marker(now, marker.text), 0.0
         clock = self._clocks.setdefault(route, MarkerClock(str(route)))
         present = self._present(now)
+        if route.kind == "stream" and abs(present.signal - now) > _RUN_AWAY_SECONDS:
+            self._markers_keep_our_time = abs(marker.time + correction - now) < _PROMPT_SECONDS
         if self._by_arrival and not present.reaches(marker.time):
             marker = Marker(now, marker.text)
         for placed in clock.hear(marker, correction, present, is_local):
@@ -102,6 +116,18 @@ class Reception:
             for placed in clock.release(self._present(now)) if clock else ():
                 self._add(route, placed, now)
         return self._echoes.take(self._horizon, now) if self._echoes else []
+
+    def _rate_by_arrival(self) -> float | None:
+        """The true rate of a stream whose stamps run away from our clock, unless it may be a replay or be held up.
+
+        Players run at round speeds, and take their markers along. A delay does not grow at an amplifier's usual rate.
+        """
+        pace = self._timebase.pace
+        rate = usual_rate(pace * self._gauge.rate)
+        is_round = abs(pace - round(pace * 20) / 20) < 0.003 * max(pace, 1) or pace > _QUICKEST_ODD_PACE
+        if self._rate_is_certain or not (self._markers_keep_our_time or (rate and not is_round)):
+            return None
+        return rate or (float(f"{pace * self._gauge.rate:.4g}") if pace > 1 else None)
 
     def _restart(self) -> None:
         rate = self._gauge.rate

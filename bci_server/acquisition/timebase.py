@@ -33,6 +33,7 @@ class Timebase:
     def __init__(self, sample_rate: float, is_trusted: bool = False) -> None:
         self.shift = 0.0
         self.calendar: float | None = None
+        self.pace = 1.0  # seconds of stamps in a second of ours, where they steadily run away from it
         self._period, self._is_trusted = 1 / sample_rate, is_trusted
         self._correction = 0.0
         self._newest: tuple[float, float] | None = None  # when the newest sample came, and its time
@@ -43,7 +44,6 @@ class Timebase:
         self._target, self._shifted_at, self._steady_at = 0.0, -inf, -inf
         self._longest_chunk = 0.0
         self._has_stepped = False
-        self._pace = 1.0
 
     @property
     def notes(self) -> list[str]:
@@ -57,10 +57,10 @@ class Timebase:
                 f"The stream's timestamps are not on its LSL clock. By the samples' arrival they are moved by "
                 f"{self.shift:+.1f} s. A delay on the way cannot be seen: allow for it with 'marker_offset_ms'."
             ]
-        if self._pace != 1:
+        if self.pace != 1:
             return [
-                f"The stream's timestamps advance by {self._pace:.2f} s each second. Unless it is a replay or is being "
-                f"held up, its true rate is {self._pace / self._period:.3g} Hz and it is decoded wrongly: "
+                f"The stream's timestamps advance by {self.pace:.2f} s each second. Unless it is a replay or is being "
+                f"held up, its true rate is {self.pace / self._period:.3g} Hz and it is decoded wrongly: "
                 "give that rate in the setting 'sample_rate', and set 'timestamps' to 'arrival'."
             ]
         if self._delay is not None and self._delay > _LATE_SECONDS:
@@ -158,9 +158,9 @@ class Timebase:
         drift = (last_age - first_age) / max(ended - began, _BUCKET_SECONDS)
         astray = max(abs(age - first_age - drift * (time - began)) for age, time in self._ages)
         if abs(drift) < _PACE_ERROR:
-            self._pace = 1.0
-        elif astray < 0.1 * abs(last_age - first_age) and abs(1 - drift - self._pace) > 0.01:
-            self._pace = 1 - drift
+            self.pace = 1.0
+        elif astray < 0.1 * abs(last_age - first_age):
+            self.pace = 1 - drift
 
     def _shift_for(self, age: float) -> float:
         if self.calendar is not None and _CALENDAR_DELAYS[0] < age + self.calendar < _CALENDAR_DELAYS[1]:

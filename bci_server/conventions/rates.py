@@ -92,8 +92,8 @@ class RateGauge:
         notes = [] if self.unit == 1 else [f"The signal's timestamps are in {UNITS[self.unit]}, and are converted."]
         if self.rate != self.stated:
             notes.append(
-                f"The signal states {self.stated:g} Hz, but by its timestamps it runs at {self.rate:g} Hz, which is "
-                "used. If it is the timestamps that are wrong, give the true rate in the setting 'sample_rate'."
+                f"The signal states {self.stated:g} Hz, but is measured to run at {self.rate:g} Hz, which is "
+                "used. If that is wrong, give the true rate in the setting 'sample_rate'."
             )
         if self._unsteady_rate:
             notes.append(

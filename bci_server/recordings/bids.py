@@ -6,6 +6,7 @@ MNE-BIDS is not used, because it needs the whole data set's tree, and an upload 
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -75,7 +76,8 @@ def _rows(path: Path, needed: str) -> list[Row]:
     """As a spreadsheet may have saved it, too."""
     if path.stat().st_size > _TABLE_BYTES:
         raise Unreadable(f"'{path.name}' is over {_TABLE_BYTES // limits.MIB} MiB, too large for its kind. Shorten it.")
-    lines = decode_text(path.read_bytes()).replace("\xa0", " ").replace("\u200b", "").strip("\x1a\0").split("\n")
+    text = decode_text(path.read_bytes()).replace("\xa0", " ").replace("\u200b", "").replace("\0", "").rstrip("\x1a")
+    lines = [f"{line}\n" for line in text.split("\n")]
     try:
         for start, line in enumerate(lines[:50]):
             delimiter = next((each for each in "\t;,|" if each in line), " ")
@@ -98,14 +100,21 @@ def _row(path: Path, line: int, names: list[str], cells: list[str]) -> Row:
     return line, dict(zip(names, [*cells, *[""] * len(names)], strict=False))
 
 
+def _keyword(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
+
+
 def _with_channels(recording: Recording, rows: list[dict[str, str]], table: str) -> Recording:
     channels, bad, absent = list(recording.info.channels), list(recording.bad_channels), []
     for row, index in zip(rows, locate([row["name"] for row in rows], channels), strict=True):
-        kind, is_bad = row.get("type", ""), row.get("status", "").casefold() == "bad"
+        kind, status = _keyword(row.get("type", "")), _keyword(row.get("status", ""))
+        if status not in (*_MISSING, "good", "bad"):
+            raise Unreadable(f"'{table}' gives {row['name'][:40]} the status {status[:40]!r}. Write good, bad or n/a.")
+        is_bad = status == "bad"
         if index is None:
             absent += [row["name"]] * is_bad
             continue
-        if kind.casefold() not in (*_MISSING, "eeg", "seeg", "ecog"):
+        if kind not in (*_MISSING, "eeg", "seeg", "ecog"):
             channels[index] = replace(channels[index], type=channel_type(channels[index].name, kind))
         bad += [channels[index].name] * is_bad
     notes = [f"'{table}' marks {listing(absent)} as bad, but the recording has no such channel."] * bool(absent)
@@ -151,11 +160,12 @@ def _with_events(recording: Recording, path: Path, chosen: str | None) -> Record
         if math.isfinite(onset) and any(is_bad_span(text, seconds) for text in (row[1].get("trial_type", ""), *texts)):
             spans.append((onset, onset + seconds))
     held = until_end(markers, recording.times, recording.info.sample_rate)
-    notes = [f"{len(markers) - len(held)} events of '{path.name}' lie after the recording's end, and are left out."]
+    lost = len(markers) - len(held) + sum(math.isnan(_seconds(row, "onset", path)) for row in rows)
+    notes = [f"{lost} events of '{path.name}' have no onset within the recording, and are left out."] * bool(lost)
     heard = [(Route("file", path.name), each) for each in held] + [(EVENTS, each) for each in recording.markers]
     return replace(
         recording,
         markers=tuple(without_echoes(heard)[0]),
         bad_spans=tuple(sorted({*recording.bad_spans, *spans})),
-        warnings=(*recording.warnings, *notes * (len(held) < len(markers))),
+        warnings=(*recording.warnings, *notes),
     )

@@ -1,6 +1,8 @@
 """The formats that MNE reads for us: EEGLAB, ANT, Neuroscan, Curry, EGI, Nihon Kohden and NEDF."""
 
 import io
+import math
+import re
 import shutil
 import struct
 import zlib
@@ -51,6 +53,7 @@ def read_cnt(path: Path, overrides: Overrides) -> Recording:
 
 def read_curry(path: Path, overrides: Overrides) -> Recording:
     _require("Curry", "curryreader")
+    _check_curry(path)
     with mne_reading():
         return convert(_opened(path, "curry"), path, overrides)
 
@@ -125,6 +128,19 @@ def _opened(path: Path, reader: str, *, is_compressed: bool = False) -> Any:
     if values > size * (_MOST_COMPRESSION / 4 if is_compressed else 1) + _SLACK_BYTES / 4:
         raise damaged(f"it claims {raw.n_times} samples, far more than it holds")
     return raw
+
+
+def _check_curry(path: Path) -> None:
+    """Its reader makes a name for each channel that the header claims, and then loads all the samples."""
+    headers = (path.with_suffix(".dap"), path.with_suffix(".cdt.dpa"), path.with_suffix(".cdt.dpo"))
+    text = b"".join(_start(header, BLOCK_BYTES) for header in headers if header.is_file())
+    claims = {
+        name: max(map(int, re.findall(rb"(?i)NUM_?%b\s*=\s*(\d{1,18})" % name, text)), default=1)
+        for name in (b"channels", b"samples", b"trials")
+    }
+    checked_channel_count(claims[b"channels"])
+    if math.prod(claims.values()) > path.stat().st_size:
+        raise damaged(f"it claims {claims[b'samples']} samples, far more than it holds")
 
 
 def _check_riff(path: Path) -> None:

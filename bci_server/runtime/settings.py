@@ -137,22 +137,25 @@ def _read_text(path: Path, what: str) -> str:
 
 
 def _plain_spaces(text: str) -> str:
-    """Text that is copied from a web page has no-break spaces, which TOML refuses. A path in quotes keeps its own."""
+    """Text that is copied from a web page has no-break spaces, which TOML refuses."""
     return _OUTSIDE_QUOTES.sub(lambda found: found[1] or " ", text.rstrip("\x1a\0"))
 
 
-def _lower_keys(value: Any) -> Any:
+def _tidied(value: Any, key: str = "") -> Any:
+    """With keys in lower case, and plain spaces in all text but paths."""
     if isinstance(value, dict):
-        if len({key.lower() for key in value}) < len(value):
+        if len({name.lower() for name in value}) < len(value):
             raise OptionError(f"A setting stands twice among {listing(value)}. Keep one of the two.")
-        return {key.lower(): _lower_keys(each) for key, each in value.items()}
-    return [_lower_keys(each) for each in value] if isinstance(value, list) else value
+        return {name.lower(): _tidied(each, name.lower()) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_tidied(each, key) for each in value]
+    return value.replace("\xa0", " ") if isinstance(value, str) and key not in (*_PATHS, "model") else value
 
 
 def _read_file(path: Path) -> dict[str, Any]:
     """Paths in it count from its own folder."""
     try:
-        values = _lower_keys(tomllib.loads(_plain_spaces(_read_text(path, "settings file"))))
+        values = _tidied(tomllib.loads(_plain_spaces(_read_text(path, "settings file"))))
     except tomllib.TOMLDecodeError as error:
         raise OptionError(f"The settings file '{path}' is not valid TOML: {error}. Mend that line.") from error
     for name in _PATHS:

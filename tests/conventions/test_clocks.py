@@ -89,9 +89,24 @@ def test_a_step_of_the_markers_clock_names_the_setting_that_mends_it():
     assert trials_of(received(signal, stream, by_arrival=True), signal) == TRIALS
 
 
-def test_stamps_counted_at_a_wrong_rate_name_the_settings_that_mend_them():
-    signal = eeg(200, 256)
-    signal.stamps = START + np.arange(len(signal.taken)) / 256
-    assert noted(received(signal, cues()), "its true rate is 200 Hz")
-    mended = received(signal, cues(), by_arrival=True, sample_rate=200)
-    assert (trials_of(mended, signal), mended.info.sample_rate) == (TRIALS, 200)
+def counted(true, stated):
+    signal = eeg(true, stated)
+    signal.stamps = START + np.arange(len(signal.taken)) / stated
+    return signal
+
+
+@pytest.mark.parametrize(("true", "stated", "first"), [(200, 256, 0), (256, 200, 0), (500, 250, 1), (250, 500, 1)])
+def test_stamps_that_are_counted_at_a_wrong_rate_give_way_to_arrivals(true, stated, first):
+    """At a round ratio it may be a replay, until the first marker shows that it is none."""
+    recording = received(signal := counted(true, stated), cues())
+    assert (recording.info.sample_rate, trials_of(recording, signal)[first:]) == (true, TRIALS[first:])
+
+
+def test_a_quick_replay_keeps_its_stamps_and_a_note_names_the_settings():
+    signal, stream = counted(500, 250), cues()
+    stream.stamps = START + 2 * ONSETS
+    replay = received(signal, stream)
+    assert (replay.info.sample_rate, trials_of(replay, signal)) == (250, TRIALS)
+    assert noted(replay, "its true rate is 500 Hz")
+    mended = trials_of(received(signal, cues(), by_arrival=True, sample_rate=500), signal)
+    assert [time for time, _ in mended] == pytest.approx(ONSETS, abs=0.003)

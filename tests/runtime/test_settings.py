@@ -35,8 +35,9 @@ def test_users_text_cannot_forge_a_log_line_or_steer_a_terminal():
 
 
 def test_words_may_have_capitals_and_spaces_need_not_break(tmp_path):
-    text = 'log_level\xa0=\xa0"INFO"\nData_Dir = "a\xa0b"\n[[headsets]]\n\xa0\xa0stream = "EEG"\nmode = "Early"\n'
+    text = 'log_level\xa0=\xa0"INFO"\nData_Dir = "a\xa0b"\n[[headsets]]\n\xa0\xa0stream = "my\xa0EEG"\nmode = "Early"\n'
     (tmp_path / "s.toml").write_text(text, encoding="utf-8")
     settings = load_settings({}, tmp_path / "s.toml", {"BCI_SERVER_LSL_SCOPE": "LAN\xa0", "BCI_SERVER_PORT": "\xa080"})
     assert (settings.log_level, settings.lsl_scope, settings.port) == ("info", "lan", 80)
     assert (settings.data_dir.name, settings.headsets[0].mode) == ("a\xa0b", "early")
+    assert settings.headsets[0].stream == "my EEG"

@@ -70,13 +70,14 @@ class Outlet:
 def eeg(rate=250.0, stated=None, name="amp", seconds=17):
     taken = np.arange(round(seconds * rate)) / rate
     values = np.random.default_rng(0).normal(0, 10, (len(taken), 3)).astype("f4")
-    return Outlet(name, "EEG", ["O1", "Oz", "O2"], values, taken, stated or rate).in_chunks(max(round(rate / 50), 1))
+    return Outlet(name, "EEG", ["O1", "Oz", "O2"], values, taken, stated or rate).in_chunks(max(round(rate / 25), 1))
 
 
 def cues(values=None, labels=("",), rate=0.0, name="cues", kind="Markers", taken=ONSETS):
     values = CODES.astype(str) if values is None else np.asarray(values)
     values = values.astype(object if values.dtype.kind == "U" else "f8").reshape(len(taken), -1)
-    return Outlet(name, kind, list(labels), values, taken, rate, unit="")
+    outlet = Outlet(name, kind, list(labels), values, taken, rate, unit="")
+    return outlet.in_chunks(50) if len(taken) > 100 else outlet
 
 
 def line(signal, rest=0, samples=3, codes=CODES):
@@ -144,10 +145,10 @@ def saved(folder, *outlets, **overrides):
 def trials_of(recording, signal):
     """For each marker: when the sample that it lands on was truly taken, and its text. Counted from the last sample,
     since a headset may drop some while it finds the true rate."""
+    times = recording.times[np.flatnonzero(np.diff(recording.times, prepend=np.inf) < 0)[-1] :]
     return [
-        (round(float(signal.taken[nearest - len(recording.times)]), 4), marker_key(marker.text))
+        (round(float(signal.taken[np.abs(times - marker.time).argmin() - len(times)]), 4), marker_key(marker.text))
         for marker in recording.markers
-        for nearest in [np.abs(recording.times - marker.time).argmin()]
     ]
 
 
