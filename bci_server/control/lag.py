@@ -12,6 +12,7 @@ from bci_server.core.arrays import FloatArray, IntArray
 _REACH_SECONDS = 0.052
 _STEP_SECONDS = 0.004
 _AS_CALIBRATED = 0.6  # the chance, before any trial, that nothing has changed
+_USUAL_SHARE_OF_REACH = 0.6  # and if it has, a frame or two is likelier than three
 _JUMP = 0.002  # the chance from one trial to the next of any other shift, as with another monitor
 _CREEP = 0.002  # and of either neighbour
 _MOST_EVIDENCE = 6.0  # of one trial, in nats
@@ -25,7 +26,8 @@ def shifts_at(sample_rate: float) -> IntArray:
 
 
 def first_belief(count: int) -> FloatArray:
-    return (1 - _AS_CALIBRATED) / count + _AS_CALIBRATED * (np.arange(count) == count // 2)
+    others = np.exp(-0.5 * (np.linspace(-1, 1, count) / _USUAL_SHARE_OF_REACH) ** 2)
+    return (1 - _AS_CALIBRATED) * others / others.sum() + _AS_CALIBRATED * (np.arange(count) == count // 2)
 
 
 def likelihoods(log_odds: FloatArray) -> FloatArray:

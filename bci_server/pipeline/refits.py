@@ -16,7 +16,7 @@ from bci_server.decoders.ssvep.matched.lcmv_ar import LcmvAr
 from bci_server.decoders.ssvep.shared.flicker import DISPLAYS
 from bci_server.fitting.artefacts import fit_usual
 from bci_server.fitting.examples import Examples, Source
-from bci_server.fitting.fit import Fitted, fit
+from bci_server.fitting.fit import UNTESTED, Fitted, fit
 from bci_server.fitting.intent import IntentOptions
 from bci_server.fitting.stopping import StoppingOptions
 from bci_server.pipeline.labelling import new_examples
@@ -113,7 +113,10 @@ def _fitted(model: Model, examples: Examples, channels: tuple[str, ...]) -> Fitt
     windows, trusted = examples.windows(student, channels), examples.sources == Source.CALIBRATION
     # With no calibration to rest on, a decoder whose scores have no scale of their own must take its own word.
     own_word = not trusted.any() and not student.guesses_unseen
-    return fit(student, windows, examples.labels, examples.sessions, options, None if own_word else trusted)
+    fitted = fit(student, windows, examples.labels, examples.sessions, options, None if own_word else trusted)
+    if own_word:
+        return replace(fitted, intent=replace(fitted.intent, threshold=None), continuous={"reason": UNTESTED})
+    return fitted
 
 
 def _relabelled(examples: Examples, fitted: Fitted) -> Examples:

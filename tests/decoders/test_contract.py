@@ -7,16 +7,17 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from bci_server.calibration.evaluation import evaluate, run
+from bci_server.calibration.evaluation import evaluate, play, run
 from bci_server.calibration.report import render_report
 from bci_server.calibration.training import train
 from bci_server.calibration.trials import cut_trials
 from bci_server.core.errors import CalibrationError
 from bci_server.core.markers import Marker
 from bci_server.decoders.registry import KINDS, decoder_names
+from bci_server.pipeline.pipeline import Pipeline
 from bci_server.simulation.offline import simulate_recording
 from bci_server.storage.model_file import load_model, save_model
-from tests.support.signals import PARADIGMS
+from tests.support.signals import PARADIGMS, Stuck
 
 TASKS = {
     "ssvep": PARADIGMS["ssvep"],
@@ -46,6 +47,11 @@ def test_it_learns_despite_bad_channels_and_survives_a_file(task, name, tmp_path
     loaded = load_model(tmp_path / "model.bci")
     for mode in model.describe()["modes"]:
         assert run(loaded, person(task, 1, seed=2), mode, 0.5) == run(model, person(task, 1, seed=2), mode, 0.5)
+    flat = test.samples.copy()
+    flat[:, test.info.names.index(model.decoder.task.channels[0])] = 0
+    events, ending = play(Pipeline(loaded, test.info, executor=Stuck()), replace(test, samples=flat))
+    assert ending.dropped_channels[0] == model.decoder.task.channels[0]
+    assert all(event.label for event in events)
     if name == "auto":
         assert "Confusion matrix" in render_report(loaded)
 

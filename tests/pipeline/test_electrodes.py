@@ -1,6 +1,5 @@
 """Doing without an electrode."""
 
-from concurrent.futures import Executor, Future
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from bci_server.pipeline import refits
 from bci_server.pipeline.adaptation import REFIT_SECONDS
 from bci_server.pipeline.pipeline import Pipeline
 from bci_server.simulation.disturbances import Disturbances
-from tests.support.signals import PARADIGMS, model, recording
+from tests.support.signals import PARADIGMS, Stuck, model, recording
 
 VALUES = {"is flat": 3.0, "is railed": 187_500.0, "sends values that are not numbers": np.nan}
 
@@ -60,12 +59,6 @@ def test_it_may_drive_again_once_the_false_command_rate_is_known_on_the_rest():
     assert known == pytest.approx(gone + REFIT_SECONDS, abs=0.1)
     assert (second.dropped_channels, second.drivable) == (("O1",), True)
     assert min(event.time for event in events if event.time > gone and getattr(event, "intent", None)) >= known - 0.1
-
-
-class Stuck(Executor):
-    def submit(self, call):
-        self.future = Future()
-        return self.future
 
 
 def test_a_refit_that_is_late_or_fails_holds_up_no_prediction():

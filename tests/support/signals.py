@@ -1,6 +1,7 @@
 """Simulated recordings and models that many tests share, and ways to put them on LSL."""
 
 import threading
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -39,6 +40,14 @@ def recording(name, trials=6, seed=0, **changes):
 @cache
 def model(name):
     return train([recording(name, 10)], PARADIGMS[name], *_RECIPES[name])
+
+
+class Stuck(Executor):
+    """Its calls are never done, unless a test settles `future`."""
+
+    def submit(self, call):
+        self.future = Future()
+        return self.future
 
 
 def unlabelled(source, paradigm):
