@@ -36,7 +36,7 @@ def read_recording(
     Args:
         source: A path, an MNE Raw, a `Recording`, an array of (channels, samples), or the tuple
             `(array, sample_rate, markers)`, which may have the channels' names as a fourth item.
-        montage: The cap on a BioSemi, such as `"biosemi64"`, which names its inputs.
+        montage: The cap, which names the channels: one of MNE's montages, such as `"biosemi64"`.
         reference: `"average"`, `"none"`, or the channels to subtract. It is applied when the signal is decoded.
         sample_rate: An array's samples a second.
         markers: An array's markers: pairs of (seconds, text), or MNE's events of (sample, 0, code).
