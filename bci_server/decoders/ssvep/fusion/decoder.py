@@ -38,7 +38,7 @@ _RIDGE = 1e-4
 _POWER_SECONDS = 0.25
 _SEGMENT_SECONDS = 2.0  # shorter ones blur a harmonic with its neighbours, and longer ones are too few
 _MOST_SEGMENTS = 8  # of one trial
-_CHANGE_ODDS = -4.5  # the log odds that the gaze moves in a given quarter of a window
+_CHANGE_ODDS = -5.0  # the log odds that the gaze moves in a given quarter of a window
 _LEAST_NEW_SHARE = 0.25  # of a window, for it to be learned from
 
 
