@@ -13,7 +13,8 @@ import numpy as np
 from bci_server.core.arrays import FloatArray, IntArray
 
 _WORD_KEYS = ("word1", "word2", "word3", "word4")
-_ALSO_NAMED = {"more": "clear"}  # clearing takes two selections, so the key's first opens the menu
+# The key `clear` opens the menu. Clearing is on another key there, or a look that lingers would do it.
+_KEY_NAMES = {"more": "clear", "clear": "no key"}
 _MANY_KEYS = 24
 _MOST_WORDS = 8
 _FEWEST_WORDS = 6
@@ -35,9 +36,7 @@ class Layout:
         self._count = len(labels)
         named = {label.lower(): key for key, label in enumerate(labels)} if names_keys(labels) else {}
         self.homes = {
-            name: named[wanted]
-            for name in [*extras, *shares]
-            if (wanted := name if name in named else _ALSO_NAMED.get(name, "")) in named
+            name: named[wanted] for name in [*extras, *shares] if (wanted := _KEY_NAMES.get(name, name)) in named
         }
         free = [key for key in range(len(labels)) if key not in self.homes.values()]
         homeless = [name for name in shares if name not in self.homes]

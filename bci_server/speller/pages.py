@@ -16,14 +16,15 @@ DIGITS = "0123456789"
 CLOSING_MARKS = ".,?!:;"
 OTHER_MARKS = "'-\"()@/&%+=#€$\n"
 _OVERLOOKED = 0.04  # the chance that a person misses their word on the keyboard, and spells on
-_SURE_OF_TEXT = 0.6
+_SURE_OF_TEXT = 0.75
 _SURE_OF_STEP = 0.8  # a sign, or the way to another page: one selection takes either back
 _SURE_OF_COMMAND = 0.95
+_MAY_WANT_MENU = 0.015
 _STEPS = ("more", "symbols", "phrases", "backspace", "space")
 # However sure the language model is, the person may want something else. These are the least priors.
-_LEAST_LETTER = 3e-4
+_LEAST_LETTER = 5e-4
 _LEAST_ERASE = 3e-3
-_LEAST_IN_WORD = {"more": 5e-3, "speak": 2e-3, ".": 4e-3, "?": 2e-3, ",": 2e-3}
+_LEAST_IN_WORD = {"more": 0.01, "speak": 3e-3, ".": 4e-3, "?": 2e-3, ",": 2e-3}
 _LEAST_AFTER_WORD = {"more": 0.01, "speak": 0.01, ".": 0.025, "?": 0.01, ",": 0.01, "!": 3e-3}
 _LEAST_AFTER_SENTENCE = {"more": 0.04, "speak": 0.04}
 
@@ -44,7 +45,11 @@ class Screen:
 
     def chosen(self, posteriors: FloatArray) -> Choice | None:
         """The choice that goes furthest among those that are sure enough. A letter is as sure as all the offered words
-        that begin with it. Nothing is chosen that the trial itself spoke against."""
+        that begin with it. Nothing is chosen that the trial itself spoke against. And no text is written while
+        the person may be after the menu, which shares its key where keys are few: the way to a call must be clear."""
+        menu = [at for at, choice in enumerate(self.choices) if choice.name == "more"]
+        if _MAY_WANT_MENU < posteriors[menu].sum() < _SURE_OF_STEP:
+            return None
         for at in sorted(range(len(self.choices)), key=lambda at: -len(self.cells[at]) if at < len(self.cells) else 0):
             among = [at]
             if at < len(self.cells):
@@ -145,7 +150,8 @@ class MainPage:
         priors /= priors.sum()
 
         names = [choice.name or f"word {choice.caption.lower()} {len(choice.result)}" for choice in choices]
-        keys = self._layout.deal(names, priors, self._word_keys)
+        is_menu_in_doubt = self._wanted[self._others.index("more")] > _MAY_WANT_MENU  # then it needs a key to itself
+        keys = self._layout.deal(names, priors + is_menu_in_doubt * 0.5 * (np.array(names) == "more"), self._word_keys)
         offered = range(len(letters), len(cells))
         self._word_keys = {names[at]: int(keys[at]) for at in offered}
         instead = np.arange(len(choices))

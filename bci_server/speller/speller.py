@@ -10,7 +10,7 @@ import numpy as np
 from bci_server.core import limits
 from bci_server.core.arrays import FloatArray
 from bci_server.core.errors import OptionError, listing, suggestion
-from bci_server.speller.attention import ATTENDED, Attention, Sleep, odds
+from bci_server.speller.attention import ATTENDED, ATTENDED_BY_ITSELF, Attention, Sleep, Staring, odds
 from bci_server.speller.choices import Call, Choice, Lesson, Said, SpellerEvent
 from bci_server.speller.language.languages import language_named
 from bci_server.speller.language.model import LanguageModel, Size, network_for
@@ -22,8 +22,9 @@ from bci_server.speller.writing import Writing, capitalised, last_word_at
 PageName = Literal["main", "more", "symbols", "phrases"]
 Command = Literal["speak", "yes", "no", "call", "answer", "erase_word", "undo", "clear", "keep", "sleep", "wake"]
 
-_SURE_OF_KEY = 0.95
-_SLIP = 0.01  # the chance that the person looks at another key than theirs, or that the decoder is sure and wrong
+_SURE_OF_KEY = 0.92
+_SURE_OF_EMPTY_KEY = 0.99
+_SLIP = 0.004  # the chance that the person looks at another key than theirs, or that the decoder is sure and wrong
 _DOUBT_AFTER_ERASING = 0.3
 _DOUBT_AFTER_A_SIGN = 0.03
 _MENU = ("speak", "call", "yes", "no", "phrases", "symbols", "erase_word", "undo", "capital", "keep", "clear", "sleep")
@@ -58,8 +59,8 @@ class Speller:
         self._screen: Screen | None = None
         self._sleep_after = sleep_after
         self._events: deque[SpellerEvent] = deque(maxlen=1000)
-        self._attention, self._lessons = Attention(), Lessons()
-        self._sleep = Sleep(len(self.labels))
+        self._attention, self._staring, self._sleep = Attention(), Staring(), Sleep(len(self.labels))
+        self._lessons = Lessons()
         self._model = LanguageModel(self._language, network_for(self._language, language_model))
         self._model.learn("\n".join([self.writing.own_words, *(self.writing.phrases or []), self.writing.learned]))
         self._model.own.learn_forms(self.writing.own_words)
@@ -107,16 +108,24 @@ class Speller:
         by_key = self._against_chance(probabilities)
         if attending is not None and not 0 <= attending <= 1:
             raise OptionError(f"`attending` is {attending}. Give a probability from 0 to 1.")
-        by_key *= odds(1.0 if attending is None else attending)
+        attending = 1.0 if attending is None else attending
+        by_key *= odds(attending)
         if self.asleep:
             return self._look_asleep(by_key, last)
         screen = self._current_screen()
-        joint = np.bincount(screen.keys, screen.priors, len(by_key)) * by_key
-        attended = self._attention.given(float(joint.sum()))
-        if not last and attended * joint.max() < _SURE_OF_KEY * joint.sum():
+        priors = np.bincount(screen.keys, screen.priors, len(by_key))
+        joint = priors * by_key
+        key, evidence = int(joint.argmax()), float(joint.sum())
+        is_on_an_empty_key = by_key[priors == 0].sum() > _SURE_OF_EMPTY_KEY * by_key.sum()
+        attended = 0.0 if is_on_an_empty_key else self._attention.given(evidence)
+        is_spelling = attended >= ATTENDED and attending >= ATTENDED_BY_ITSELF
+        if not last and not (is_spelling and evidence > 1 and attended * joint[key] >= _SURE_OF_KEY * evidence):
             return False
+        self.label = self.labels[key] if is_spelling else None
         self._end_trial(screen, by_key, attended)
-        self.label = self.labels[int(joint.argmax())] if attended >= ATTENDED else None
+        is_staring = is_spelling and self._staring.goes_on(key, priors[key], bool(self.chosen and screen.cells))
+        if is_staring or self._attention.resting_trials >= self._sleep_after:
+            self.command("sleep")
         return True
 
     def take_events(self) -> list[SpellerEvent]:
@@ -172,19 +181,17 @@ class Speller:
     def _end_trial(self, screen: Screen, by_key: FloatArray, attended: float) -> None:
         posteriors = screen.priors * screen.likelihoods(by_key)
         posteriors /= posteriors.sum()
-        self.chosen = screen.chosen(posteriors) if attended >= ATTENDED else None
+        self.chosen = screen.chosen(posteriors) if self.label is not None else None
         # If the person was looking away, the trial says nothing of what they want.
         weight = self._attention.pass_trial(attended, self.chosen)
         (self._menu or self._main).weigh(screen, weight * posteriors + (1 - weight) * screen.priors)
         self._screen = None
-        if attended >= ATTENDED and screen.cells and posteriors[: len(screen.cells) + 1].sum() > 0.5:
+        if self.label is not None and screen.cells and posteriors[: len(screen.cells) + 1].sum() > 0.5:
             belief = self._main.belief
             self._lessons.note(Attempt(self.trials, belief.anchor, belief.tail_of(self.text), screen, by_key))
         self.trials += 1
         if self.chosen:
             self._carry_out(self.chosen)
-        elif self._attention.resting_trials >= self._sleep_after:
-            self.command("sleep")
 
     def _carry_out(self, choice: Choice) -> None:
         writing, page, before = self.writing, self.page, self.text
@@ -207,7 +214,7 @@ class Speller:
                     writing.phrases = [phrase, *self.phrases] if len(self.phrases) < limits.PHRASES else self.phrases
             case "sleep" | "wake":
                 writing.asleep = choice.name == "sleep"
-                self._attention, self._sleep = Attention(), Sleep(len(self.labels))
+                self._attention, self._staring, self._sleep = Attention(), Staring(), Sleep(len(self.labels))
             case "undo":
                 writing.take_back()
             case name if name.startswith("phrase "):

@@ -24,7 +24,7 @@ def key_towards(keys: Mapping[str, Iterable[Choice]], text: str, goal: str) -> s
         for label, choice in choices
         if choice.kind in ("letter", "word")
         and _leads_to(choice.result.lower(), goal)
-        and (len(choice.result) > len(now) or not is_right)
+        and (len(choice.result) > len(text) or not is_right)
     ]
     if useful:
         return max(useful)[1]

@@ -14,6 +14,7 @@ from bci_server.core.errors import BciError, StorageError
 from bci_server.runtime import messages as m
 from bci_server.runtime.link import ChildEnd
 from bci_server.speller import Call, Lesson, Said, Speller
+from bci_server.speller.language import neural
 from bci_server.speller.language.languages import language_named
 from bci_server.speller.language.model import network_for
 from bci_server.storage.users import UserFile
@@ -117,6 +118,7 @@ class Spelling:
             "calling": speller.writing.calling,
             "earlier": len(speller.writing.earlier),
             "language_model": "neural" if speller.is_neural else "light",
+            "fetching": neural.is_installed() and not self._network.done(),
             "problem": problem,
         }
         self._link.send(*reports, m.Spelled(state, trial, answers))

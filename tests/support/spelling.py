@@ -48,7 +48,8 @@ def write(speller, goal, look=look_at):
 
 
 def noisy(strength, seed=0):
-    """A calibrated decoder: each target's score is normal, and the one looked at is `strength` higher."""
+    """A calibrated decoder: each target's score is normal, and the one looked at is `strength` higher.
+    Each look returns its own guess."""
     random = np.random.default_rng(seed)
 
     def look(speller, label):
@@ -56,6 +57,7 @@ def noisy(strength, seed=0):
         odds = np.exp(strength * scores - strength**2 / 2)
         probabilities = dict(zip(speller.labels, odds / odds.sum(), strict=True))
         speller.look(probabilities, odds.mean() / (1 + odds.mean()), True)
+        return speller.labels[odds.argmax()]
 
     return look
 

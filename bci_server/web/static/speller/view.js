@@ -8,6 +8,7 @@ import { Keyboard } from "./keyboard.js";
 import { speak } from "./output.js";
 
 const NO_VOICE = "This browser has no voice on this computer. Install one in the system's speech settings.";
+const FETCHING = "The neural language model is loading. The light one is used meanwhile.";
 const SAID_MS = 8000;
 const EARLIER_CHARACTERS = 20_000;
 
@@ -104,7 +105,7 @@ export class View {
   }
 
   #showCall() {
-    const { calling, trouble, problem, user } = this.#state ?? {};
+    const { calling, trouble, problem, fetching, user } = this.#state ?? {};
     const reason = this.#stuck ?? (calling ? trouble : null);
     const isCalling = Boolean(calling || this.#stuck);
     byId("call").hidden = !isCalling;
@@ -112,6 +113,6 @@ export class View {
     say(byId("call-reason"), reason && sentence(reason));
     this.#alarm.ringing = isCalling;
     const muted = this.#isRunning && this.#alarm.isMuted && "The browser keeps the alarm silent. Click the page once.";
-    say(byId("warning"), problem || (!calling && trouble) || muted || (this.#isVoiceless && NO_VOICE) || null);
+    say(byId("warning"), problem || (!calling && trouble) || muted || (this.#isVoiceless && NO_VOICE) || (fetching && FETCHING) || null);
   }
 }
