@@ -42,7 +42,7 @@ def main():
     print("| task | `train` and `evaluate` | `Classifier` | without channel names |\n|---|---|---|---|")
     for group, window in (case for case in CASES if case[0] in sys.argv[1:] or not sys.argv[1:]):
         columns = zip(*(accuracies(task, window) for task in load_tasks(group)), strict=True)
-        name = f"`{group}`" + (f", {window:g} s" if window else "")
+        name = f"`{group.replace('twelve', 'speller12')}`" + (f", {window:g} s" if window else "")
         print(f"| {name} | {' | '.join(f'{100 * fmean(column):.1f}' for column in columns)} |", flush=True)
 
 
