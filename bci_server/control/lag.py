@@ -11,12 +11,12 @@ from bci_server.core.arrays import FloatArray, IntArray
 
 _REACH_SECONDS = 0.052
 _STEP_SECONDS = 0.004
-_AS_CALIBRATED = 0.6  # the chance, before any trial, that nothing has changed
+_AS_CALIBRATED = 0.5  # the chance, before any trial, that nothing has changed
 _USUAL_SHARE_OF_REACH = 0.6  # and if it has, a frame or two is likelier than three
 _JUMP = 0.002  # the chance from one trial to the next of any other shift, as with another monitor
 _CREEP = 0.002  # and of either neighbour
-_MOST_EVIDENCE = 6.0  # of one trial, in nats
-_RESTING_ODDS = 0.3
+_MOST_EVIDENCE = 8.0  # of one trial, in nats
+_RESTING_ODDS = 0.05
 _KNOWN = 0.97
 
 

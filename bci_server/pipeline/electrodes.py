@@ -53,7 +53,11 @@ class ElectrodeWatch:
         self._verdicts: deque[list[int]] = deque(maxlen=_BLOCKS_JUDGED)
         self._seen, self._sum = 0, np.zeros((len(task.channels),) * 2)
         if model.examples is None:
-            self._expect(_guessed_covariance(model), to_scale=False)
+            self._expect(_covariance_by_place(task.channels), to_scale=False)
+            # What a decoder has learned predicts better, but leaves out the mains that a test must expect.
+            learned = model.decoder.spatial_covariance()
+            if learned is not None and learned.shape == self._sum.shape and np.isfinite(learned).all():
+                self._covariance = regular(learned, average_reference)
         else:
             self._expect(model.examples.covariance, to_scale=True)
             self._seen = _BLOCKS_FOR_A_BASELINE[-1]
@@ -99,11 +103,7 @@ class ElectrodeWatch:
                 self._expect(self._sum / self._seen, to_scale=True)
 
 
-def _guessed_covariance(model: Model) -> FloatArray:
-    """From what the decoder has learned, or else from where the electrodes sit."""
-    learned, names = model.decoder.spatial_covariance(), model.decoder.task.channels
-    if learned is not None and learned.shape == (len(names),) * 2 and np.isfinite(learned).all():
-        return learned
+def _covariance_by_place(names: tuple[str, ...]) -> FloatArray:
     places = positions(names)
     if np.isnan(places).any():
         return (np.eye(len(names)) + 1) / 2
