@@ -95,6 +95,8 @@ class Spelling:
             self._is_closed = True
             if self._tending:
                 self._tending.cancel()
+            if self._watch.reason and self._called_for_signal:
+                self._tell(m.SpellerCommand("answer"))  # or the next speller would begin with this call
             await self._end_child(_PATIENCE_SECONDS)
 
     def predicted(self, event: Prediction) -> None:

@@ -103,6 +103,15 @@ def test_a_file_that_cannot_be_read_is_reported_and_left_as_it_is(server, headse
     server.call("DELETE", f"/v1/users/{file.user}/text")
 
 
+@pytest.mark.parametrize(
+    "body",
+    ['{"own_words": "\\ud800"}', '{"phrases": [" "]}', '{"text": 5}', json.dumps({"own_words": "x" * 200_001})],
+    ids=["half a character", "empty phrase", "number", "too long"],
+)
+def test_words_that_cannot_be_kept_are_refused(server, body):
+    server.call("PUT", "/v1/users/jo/text", expect=422, content=body, headers={"content-type": "application/json"})
+
+
 def test_a_file_of_format_1_opens_whole(server):
     draft = {"text": "Ça va. ", "stops": [3, 7], "said": 0, "learned": 7}
     written = {"draft": draft, "undo": [], "earlier": "Bon. ", "own_words": "Zoé", "learned": "Ça va. "}
