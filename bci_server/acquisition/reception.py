@@ -18,6 +18,7 @@ from bci_server.core.markers import Marker
 from bci_server.core.signal import Chunk
 
 _ECHO_PATIENCE = 0.4  # how long a marker waits for the samples that may repeat it
+_LONGEST_WAIT_SECONDS = 3.0
 _RUN_AWAY_SECONDS, _PROMPT_SECONDS = 0.5, 0.1
 _QUICKEST_ODD_PACE = 1.9
 
@@ -147,7 +148,8 @@ class Reception:
     def _add(self, route: Route, marker: Marker, now: float) -> None:
         """A marker waits for its echo only if there is a trigger channel, and another way for it to come."""
         may_echo = bool(self._layout.triggers) and (route.kind != "trigger" or bool(self.marker_streams))
-        self._echoes.add(route, marker, max(now, marker.time) + _ECHO_PATIENCE if may_echo else -inf)
+        due = min(max(now, marker.time), now + _LONGEST_WAIT_SECONDS)
+        self._echoes.add(route, marker, due + _ECHO_PATIENCE if may_echo else -inf)
 
     def _deliver(self, fitted: list[Chunk], correction: float, now: float) -> list[Chunk]:
         chunks = []

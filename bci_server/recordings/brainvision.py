@@ -1,7 +1,7 @@
 """BrainVision: a header, a marker file, and binary or text samples. V-Amp's files are the same, under other endings.
 
-MNE's reader follows whatever path a header states, and takes neither a renamed copy nor a header that an editor has
-saved in UTF-16, so it is not used here.
+MNE's reader follows whatever path a header states, and refuses a header that an editor has saved in UTF-16, so it is
+not used here.
 """
 
 from collections.abc import Callable

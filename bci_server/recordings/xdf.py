@@ -37,7 +37,7 @@ def read_xdf(path: Path, overrides: Overrides) -> Recording:
     warnings: list[str] = []
     with path.open("rb") as file:
         index = index_file(file)
-        sources = marker_streams(file, index, overrides.markers)
+        sources = marker_streams(file, index, overrides.markers, warnings)
         signal = _choose(index, sources, warnings)
         stated, count = checked_rate(signal.rate), checked_channel_count(signal.channel_count)
         # Our outlets have the element too, but only our files have `signal` in it.

@@ -24,7 +24,7 @@ from bci_server.recordings.timeline import MARKER_SLACK, Timeline
 from bci_server.recordings.xdf_clocks import filled, synchronised
 from bci_server.recordings.xdf_streams import Index, Stream, numbers, texts
 
-_MARKER_NAME = re.compile(r"marker|trigger|event|cue|stim", re.IGNORECASE)
+_MARKER_NAME = re.compile(r"marker|trigger|cue|stim", re.IGNORECASE)
 _VAGUE_TYPES = ("", "eeg", "exg", "data", "signal", "unknown", "misc", "aux")
 _MEASURED_WITHIN = 12.0  # seconds of a recording's start and end, the recorder measures each stream's clock
 _REMEDY = (
@@ -55,7 +55,7 @@ class SignalClock:
         return int(self.firsts[np.searchsorted(self.starts, marker.place)])
 
 
-def marker_streams(file: BinaryIO, index: Index, wanted: str | None) -> list[Stream]:
+def marker_streams(file: BinaryIO, index: Index, wanted: str | None, warnings: list[str]) -> list[Stream]:
     streams = [each for each in index.streams.values() if each.count and 0 < each.channel_count <= limits.CHANNELS]
     if wanted is not None:
         if found := [each for each in streams if each.name == wanted]:
@@ -65,15 +65,21 @@ def marker_streams(file: BinaryIO, index: Index, wanted: str | None) -> list[Str
             f"{listing(repr(each.name) for each in streams)}."
         )
     streams = [each for each in streams if not is_output(each.kind, each.header.findtext("source_id", ""))]
-    found = [each for each in streams if each.dtype is None or is_marker_type(each.kind) or _looks_coded(file, each)]
-    return found or [each for each in streams if not each.rate and each.channel_count == 1 and _is_whole(file, each)]
+    declared = [each for each in streams if each.dtype is None or is_marker_type(each.kind)]
+    coded = [each for each in streams if each.dtype and not is_marker_type(each.kind) and _looks_coded(file, each)]
+    if not declared:
+        return coded
+    # Beside declared markers, whole numbers may as well come from a button box.
+    if unsure := [repr(each.name) for each in coded if not _MARKER_NAME.search(each.name)]:
+        warnings.append(f"Not read as markers, as not typed so: {listing(unsure)}. To use one, name it in 'markers'.")
+    return declared + [each for each in coded if _MARKER_NAME.search(each.name)]
 
 
 def _looks_coded(file: BinaryIO, stream: Stream) -> bool:
-    """Whether a stream of numbers that is not typed as markers holds them all the same."""
+    """Whether a stream of numbers that is not typed as markers may hold them all the same."""
     is_named = _MARKER_NAME.search(stream.name) is not None
     if not stream.rate:
-        return is_named
+        return is_named or (stream.channel_count == 1 and _is_whole(file, stream))
     if stream.channel_count > 1 or not (is_named or stream.kind in _VAGUE_TYPES) or not _is_whole(file, stream):
         return False
     at_rest = sum(int(np.isin(values, (0, -1)).sum()) for _, _, values in numbers(file, stream))

@@ -187,6 +187,13 @@ def test_a_file_never_gives_decisions_as_markers(tmp_path):
     assert trials_of(saved(tmp_path, signal := eeg(), cues(), *logs), signal) == TRIALS
 
 
+def test_a_file_reads_a_button_box_beside_its_markers_only_if_asked(tmp_path):
+    outlets = eeg(), cues(), cues([1] * 5, name="box", kind="Buttons", taken=ONSETS + 0.5)
+    unasked, asked = saved(tmp_path, *outlets), saved(tmp_path, *outlets, markers="box")
+    assert trials_of(unasked, outlets[0]) == TRIALS and noted(unasked, "'box'")
+    assert [marker.text for marker in asked.markers] == ["1"] * 5
+
+
 @settings(max_examples=20, phases=[Phase.generate])
 @given(
     rates=st.sampled_from([(250, 250), (500, 500), (200, 256), (250, 125)]),
