@@ -7,6 +7,8 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Future
+from dataclasses import replace
+from datetime import UTC, datetime
 from math import inf
 from pathlib import Path
 from queue import SimpleQueue
@@ -315,4 +317,5 @@ class Worker:
             error = saving.exception()
             self._link.send(m.Reply(order.number or 0, m.Failure.of(error) if error else None))
 
+        model = replace(model, details=model.details | {"created": datetime.now(UTC).isoformat(timespec="seconds")})
         self._refitter.submit(save_model, model, order.path).add_done_callback(answer)

@@ -94,7 +94,8 @@ def test_a_full_disk_is_reported_and_decoding_goes_on(tmp_path, model_files):
     if os.name != "posix" or subprocess.run(["sh", "-c", " ".join([*private, "true"])], capture_output=True).returncode:
         pytest.skip("needs a mount namespace, for a small disk")
     (tmp_path / "data").mkdir()
-    mount = f'mount -t tmpfs -o size=400k tmpfs "{tmp_path}/data" && exec "$@"'
+    room = 2 * model_files("drive").stat().st_size + 200_000
+    mount = f'mount -t tmpfs -o size={room} tmpfs "{tmp_path}/data" && exec "$@"'
     with (
         Server(tmp_path, prefix=[*private, "sh", "-c", mount, "sh"]) as server,
         live_headset(server, model_files("drive"), sample_rate=2000) as (_, headset),
@@ -104,7 +105,7 @@ def test_a_full_disk_is_reported_and_decoding_goes_on(tmp_path, model_files):
         assert any("No space left" in status["detail"] for status in messages(events, "status"))
         assert "No space left" in server.get(calibration)["error"]
         assert all(each["label"] for each in islice(messages(events, "prediction"), 10))
-        assert "Make room" in server.post("/v1/models", content=bytes(500_000), expect=507)["detail"]
+        assert "Make room" in server.post("/v1/models", content=bytes(room), expect=507)["detail"]
         server.call("DELETE", calibration)
         assert server.import_model(model_files("drive"))
 
@@ -143,10 +144,10 @@ def test_a_slow_client_is_told_of_lost_predictions_and_is_cut_off_rather_than_lo
         assert any(status.get("dropped") for status in messages(slow, "status"))
     server.call("DELETE", headset)
 
-    source = recording("ssvep", 3)
+    source = recording("drive", 2)
     markers = tuple(Marker(1 + at / 250, "trial") for at in range(3000))
     replay, headset = player(server, replace(source, markers=markers), speed=4)
-    server.decode(headset, model_files("ssvep"), "fixed")
+    server.decode(headset, model_files("drive"), "fixed")
     with deaf_client(server, f"{headset}/events?topics=decision") as slow, running(replay):
         until(lambda: server.get(headset)["clients"] == 0)
         onsets = []

@@ -122,7 +122,9 @@ def test_what_is_learned_survives_dead_processes_and_can_be_saved(tmp_path):
             until(lambda: headset.info()["learned"] > learned)
             saved = server.get(f"/v1/models/{headset.save_model()}")
             assert saved["learned_trials"] > learned
-            assert server.get(f"/v1/models/{short}")["learned_trials"] == 0
+            stored = server.get(f"/v1/models/{short}")
+            assert stored["learned_trials"] == 0
+            assert stored["created"] < saved["created"]
             server.stop(signal.SIGKILL)
 
             with Server(tmp_path) as server:
