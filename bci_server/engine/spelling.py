@@ -13,6 +13,7 @@ from bci_server.core.events import Decision, Prediction
 from bci_server.runtime import messages as m
 from bci_server.runtime.messages import JsonObject
 from bci_server.runtime.processes import Child, Launcher
+from bci_server.runtime.systems import Priority
 from bci_server.speller.watch import SignalWatch
 from bci_server.storage.users import UserFile
 
@@ -128,7 +129,7 @@ class Spelling:
         self._shown.clear()
         with suppress(OSError, EOFError):  # no process could be had
             self._child = await self._launcher.start(
-                "bci_server.worker.spelling:run_speller", self._arguments, self._hear
+                "bci_server.worker.spelling:run_speller", self._arguments, self._hear, Priority.LOW
             )
             await self._until(self._shown)
 

@@ -1,7 +1,6 @@
 """A speller's process. It is apart from the headset's, so that the language model never holds up a prediction."""
 
 import logging
-import os
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
@@ -23,12 +22,9 @@ log = logging.getLogger(__name__)
 
 _REMEMBERED_TRIALS = 1000
 _EARLY_SECONDS = 0.25  # a trial that began longer before the keys changed was aimed at other keys
-_NICENESS = 5
 
 
 def run_speller(link: ChildEnd[m.SpellerReport], inbox: SimpleQueue[m.SpellerOrder], **arguments: Any) -> None:
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)  # where cores are few, the headset's process goes first
     try:
         spelling = Spelling(link, **arguments)
         while not isinstance(order := inbox.get(), m.Stop):

@@ -144,9 +144,9 @@ def test_a_slow_client_is_told_of_lost_predictions_and_is_cut_off_rather_than_lo
         assert any(status.get("dropped") for status in messages(slow, "status"))
     server.call("DELETE", headset)
 
-    source = recording("drive", 2)
-    markers = tuple(Marker(1 + at / 250, "trial") for at in range(3000))
-    replay, headset = player(server, replace(source, markers=markers), speed=4)
+    source = recording("drive", 6)
+    markers = tuple(Marker(1 + at / 40, "trial") for at in range(3000))  # any closer, and they count as repeats
+    replay, headset = player(server, replace(source, markers=markers), speed=25)
     server.decode(headset, model_files("drive"), "fixed")
     with deaf_client(server, f"{headset}/events?topics=decision") as slow, running(replay):
         until(lambda: server.get(headset)["clients"] == 0)
@@ -154,7 +154,7 @@ def test_a_slow_client_is_told_of_lost_predictions_and_is_cut_off_rather_than_lo
         with pytest.raises(ConnectionClosed) as closed:
             onsets.extend(decision["onset"] for decision in messages(slow))
         assert "too slow" in closed.value.rcvd.reason
-        assert np.allclose(np.diff(onsets), 1 / 250, atol=1e-3)
+        assert np.allclose(np.diff(onsets), 1 / 40, atol=1e-3)
     server.call("DELETE", headset)
 
 
