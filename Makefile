@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check git-check lowest-check models reference
+.PHONY: demo test lint wheel-check git-check lowest-check language-check models reference
 
 demo: .venv/installed
 	$(BIN)/bci-server demo
@@ -23,6 +23,11 @@ wheel-check: .venv/installed-dev
 # Installs the last commit from a git URL, outside the checkout, and runs the tutorial.
 git-check: .venv/installed-dev
 	$(BIN)/python -m tests.installation git
+
+# Adds the extra `language` to .venv, and tests the speller's neural model, which it fetches (350 MB).
+language-check: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet --editable '.[language]'
+	$(BIN)/pytest tests/speller/test_language.py -k 'neural or network'
 
 # Runs the tests on the oldest release of each dependency that pyproject.toml allows.
 lowest-check: .venv/installed-dev

@@ -26,6 +26,7 @@ REAL_TIME = (
     "tests/acquisition/",
     "tests/client/",
     "tests/api/test_drive",
+    "tests/api/test_speller",
     "tests/engine/",
     "tests/runtime/test_systems",
 )

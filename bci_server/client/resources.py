@@ -95,6 +95,14 @@ class Headset(_Resource):
             drive.arm(commands)
         return drive
 
+    def spell(self, user: str, language: str | None = None) -> dict[str, Any]:
+        """Put a speller on the running model, and return its text and keys. It reports on the topic `speller`."""
+        return self._connection.call("PUT", f"{self._path}/speller", user=user, language=language)
+
+    def stop_spelling(self) -> None:
+        """End the speller. Its text is kept, and the model runs on."""
+        self._connection.call("DELETE", f"{self._path}/speller")
+
     def emergency_stop(self) -> None:
         """Stop and disarm the drive, whoever controls it."""
         self._connection.call("POST", f"{self._path}/stop")

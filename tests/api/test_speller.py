@@ -9,6 +9,7 @@ from urllib.parse import quote
 import pytest
 
 from bci_server.acquisition.lsl import clock
+from bci_server.client import Client
 from bci_server.storage.users import UserFile
 from tests.support import signals
 from tests.support.server import messages, unique, until
@@ -83,13 +84,17 @@ def test_it_needs_a_model_of_trials_and_ends_when_that_changes(server, headset, 
     for wrong in ({"user": " "}, {"user": "a" * 201}, {}, request | {"language": "tlh"}, request | {"lang": "en"}):
         server.call("PUT", speller, wrong, expect=422)
     first = server.call("PUT", speller, request | {"language": "ru"})
-    assert server.call("PUT", speller, request)["pid"] == first["pid"]
+    with Client(server.url) as client:
+        assert client.headset(headset.split("/")[-1]).spell(request["user"])["pid"] == first["pid"]
     server.call("POST", f"{speller}/commands", {"command": "shout"}, expect=422)
     server.decode(headset, model_files("drive"), "continuous")
     server.call("GET", speller, expect=404)
     assert "mode continuous" in server.call("PUT", speller, request, expect=409)["detail"]
     server.decode(headset, model_files("drive"), "early")
-    again = server.call("PUT", speller, request)
+    with Client(server.url) as client:
+        same = client.headset(headset.split("/")[-1])
+        again = same.spell(request["user"])
+        same.stop_spelling()
     assert (again["language"], list(again["keys"])) == ("ru", ["forward", "left", "right"])
 
 

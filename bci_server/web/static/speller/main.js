@@ -18,7 +18,8 @@ import { dropPlan, interruptedPlan, keepPlan } from "./plan.js";
 import { Trials } from "./trials.js";
 import { View } from "./view.js";
 
-const LAST_USER = "bci-speller-user";
+const SETTINGS = "bci-speller-settings";
+const KEPT_FIELDS = ["user", "pause", "sleep-after"];
 const SYMBOLS = "0123456789.,?!:;'-\"()@/&%+=#€$ ";
 const HIDDEN = "the page is hidden";
 const RETRY_SECONDS = 1;
@@ -175,6 +176,13 @@ async function keepSpelling(plan, model, flicker) {
   }
 }
 
+/** So that the form is as the carer left it, after a reload and on the next day. */
+function keepSettings({ headset, model }) {
+  history.replaceState(null, "", `?${new URLSearchParams({ headset, model })}`);
+  const values = Object.fromEntries(KEPT_FIELDS.map((id) => [id, byId(id).value]));
+  if (!person) localStorage.setItem(SETTINGS, JSON.stringify(values));
+}
+
 async function start(plan, isResumed) {
   const { signal } = (run = new AbortController());
   view.showRunning(true);
@@ -190,6 +198,7 @@ async function start(plan, isResumed) {
       await connect(plan); // the carer is here now, and should hear of a refusal
       signal.throwIfAborted();
       keepPlan(plan);
+      keepSettings(plan);
     }
     await keepSpelling(plan, model, flicker);
     view.tell("The phrase is complete.");
@@ -240,17 +249,15 @@ byId("answer").onclick = reporting(async () => {
 });
 byId("copy").onclick = () => copy(byId("page-of-text"));
 byId("phrase").oninput = () => say(byId("problem"), null);
-byId("user").onchange = reporting(() => {
-  localStorage.setItem(LAST_USER, chosenUser());
-  return library.load();
-});
+byId("user").onchange = reporting(() => library.load());
 
 setChoices(
   byId("language"),
   languages.map(({ code, name }) => [code, name]),
 );
-byId("user").value = person ? "simulated person" : (localStorage.getItem(LAST_USER) ?? "me");
-if (person) [byId("phrase").value, byId("pause").value] = ["Hello world", "0.5"];
+const demoSettings = { user: "simulated person", phrase: "Hello world", pause: "0.5" };
+const settings = person ? demoSettings : JSON.parse(localStorage.getItem(SETTINGS) ?? '{"user": "me"}');
+for (const [id, value] of Object.entries(settings)) byId(id).value = value;
 reporting(() => library.load())();
 const interrupted = interruptedPlan();
 if (interrupted) {
