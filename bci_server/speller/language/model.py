@@ -42,7 +42,7 @@ def _network() -> neural.Network | ModelError:
     try:
         return neural.Network(lexicon_of(language_named("en")).tokens)
     except ModelError as error:
-        log.warning("%s", error)
+        log.warning("%s The light language model is used.", error)
         return error
 
 

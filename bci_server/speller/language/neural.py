@@ -64,6 +64,7 @@ class Network:
             for forms in (small, [f" {word}" for word in capital], capital)
         ]
         self._next_piece = lru_cache(256)(self._predict)
+        self._next_piece(self._prelude)  # now, and not while the person waits for their keys
 
     def after(self, text: str, shares: FloatArray) -> FloatArray:
         """Each token's probability after `text`. Tokens that begin with the same piece divide its probability in
