@@ -1,11 +1,8 @@
 """Continuous control and imagery on an ordinary day: fidgeting, a bad electrode, and learning on another day.
 
-    python -m benchmarks.control [idle] [grasp] [graz] [fists-feet]
-
-Each function gives rows of (what was measured, the figure), for `benchmarks.real_day` too.
+Each function gives rows of (what was measured, the figure), for `benchmarks.real_day`.
 """
 
-import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from statistics import fmean
@@ -59,7 +56,7 @@ def graz_rows() -> Rows:
         model = train(task.train(), task.paradigm)
         for learn, trials in found.items():
             trials += evaluate(model, task.test(), learn=learn).trials
-    yield from (("`graz`" + ", learning" * learn, _accuracy(trials)) for learn, trials in found.items())
+    yield from (("`graz`" + ", learning" * learn, accuracy(trials)) for learn, trials in found.items())
 
 
 def fists_feet_rows() -> Rows:
@@ -73,10 +70,10 @@ def fists_feet_rows() -> Rows:
         found["a loose electrode"] += evaluate(model, [loose(test, column, seed)]).trials
         without = train(task.train(), replace(task.paradigm, channels=others))
         found["trained without it"] += evaluate(without, [test]).trials
-    yield from ((f"`fists-feet`, {name}", _accuracy(trials)) for name, trials in found.items())
+    yield from ((f"`fists-feet`, {name}", accuracy(trials)) for name, trials in found.items())
 
 
-def _accuracy(trials: list[TrialResult]) -> str:
+def accuracy(trials: list[TrialResult]) -> str:
     confident = [each.label == each.truth for each in trials if each.confidence > _CONFIDENT]
     of_confident = f"; {fmean(confident):.0%} of the {len(confident)} at over {_CONFIDENT}" if confident else ""
     return f"{fmean(each.label == each.truth for each in trials):.1%} right{of_confident}"
@@ -88,19 +85,3 @@ PARTS: dict[str, Callable[[], Rows]] = {
     "graz": graz_rows,
     "fists-feet": fists_feet_rows,
 }
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*")
-    parts = parser.parse_args().parts or PARTS
-    if unknown := set(parts) - set(PARTS):
-        parser.error(f"There is no part {min(unknown)!r}. Choose from: {', '.join(PARTS)}.")
-    print("| task | figure |\n|---|---|")
-    for part in parts:
-        for name, figure in PARTS[part]():
-            print(f"| {name} | {figure} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -19,8 +19,7 @@ from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording
 from bci_server.pipeline.model import Model
 from benchmarks import control
-from benchmarks.control import Rows
-from benchmarks.control import _accuracy as accuracy
+from benchmarks.control import Rows, accuracy
 from benchmarks.disturbances import flat, lag, loose
 from benchmarks.tasks import BenchmarkTask, load_tasks
 

@@ -144,4 +144,11 @@ def _prepare(
         return estimator
     if paradigm.channels is None:
         estimator.task = replace(task, channels=estimator.choose_channels())
-    return with_selection(estimator, recipe.selection, start_from.decoder if start_from else None)
+    selecting = with_selection(estimator, recipe.selection, start_from.decoder if start_from else None)
+    for name, given in recipe.decoder_options.items():
+        if getattr(estimator, name) != given:
+            raise OptionError(
+                f"The earlier model's views are kept, and it has {name}={str(getattr(estimator, name)).lower()}. "
+                f"Leave {name} out, or add the earlier recordings instead."
+            )
+    return selecting

@@ -17,13 +17,15 @@ from bci_server.core.errors import ModelError
 _COUNTS_PER_WINDOW = 1.5  # above 1, since sliding windows hold more than adjoining ones do
 _STARTS_PER_SECOND = 0.3  # how readily the filter expects a command to begin
 _MOST_EVIDENCE = 200.0
+TOLL = 1.0  # taken off each window's evidence as it is gathered, so that a long spell of doubt adds up to nothing
 
 
 @dataclass(frozen=True)
 class IntentRule:
     """`gain` and `idle_offset` turn scores into log-likelihoods. A command needs the log odds `threshold`; where that
     is None, the model gives none. Without an idle class, `rest_level` is a score that rest seldom passes, if known.
-    Unless it is `prompt`, the threshold is for the gathered evidence alone, as in models of release 1."""
+    A `prompt` rule's threshold is for the evidence gathered under `TOLL` and the newest window's together. Models of
+    format 1 have thresholds for the gathered evidence alone, with no toll."""
 
     gain: float
     idle_offset: float
@@ -53,19 +55,21 @@ def margins(scores: FloatArray, idle: int | None, rest_level: float | None) -> F
     return scores - scores[..., -1 if idle is None else idle, None]
 
 
-def advance(belief: FloatArray, evidence: FloatArray, idle: int, seconds: float, window_seconds: float) -> FloatArray:
+def advance(
+    belief: FloatArray, evidence: FloatArray, idle: int, seconds: float, window_seconds: float, toll: float = 0.0
+) -> FloatArray:
     """The probabilities (..., states) after `seconds` more, at the end of which a window gave this evidence.
 
-    The odds r of a command follow dr/dt = (c × evidence / window + λ) r + λ / commands, solved exactly over the step.
-    A command that leads but is not what this window favours first falls back to even odds: however long it was held, it
-    is gone at once, and must earn its return.
+    The odds r of a command follow dr/dt = (c × (evidence − toll) / window + λ) r + λ / commands, solved exactly over
+    the step. A command that leads but is not what this window favours first falls back to even odds: however long it
+    was held, it is gone at once, and must earn its return.
     """
     kept = np.where(evidence < evidence.max(axis=-1, keepdims=True), np.minimum(belief, 0.5), belief)
     held = min(seconds, window_seconds / _COUNTS_PER_WINDOW)  # one window never counts more than once
     kept *= math.exp((held - seconds) / window_seconds)  # and time that it did not see is no reason for a command
     kept[..., idle] = 0
     resting = np.maximum(1 - kept.sum(axis=-1), belief[..., idle])
-    bounded = evidence * _MOST_EVIDENCE / np.maximum(evidence.max(axis=-1, keepdims=True), _MOST_EVIDENCE)
+    bounded = evidence * _MOST_EVIDENCE / np.maximum(evidence.max(axis=-1, keepdims=True), _MOST_EVIDENCE) - toll
     growth = held * (_COUNTS_PER_WINDOW * np.maximum(bounded, -_MOST_EVIDENCE) / window_seconds + _STARTS_PER_SECOND)
     starting = resting[..., None] * held * _STARTS_PER_SECOND / (belief.shape[-1] - 1)
     odds = kept * np.exp(growth) + starting * exprel(growth)
@@ -90,6 +94,7 @@ class IntentFilter:
     def __init__(self, rule: IntentRule, idle: int | None, hop_seconds: float, window_seconds: float) -> None:
         self._rule, self._idle_class, self._hop, self._window = rule, idle, hop_seconds, window_seconds
         self._uncounted = uncounted_share(hop_seconds, window_seconds) if rule.prompt else 0.0
+        self._toll = TOLL if rule.prompt else 0.0
         self.reset()
 
     def reset(self) -> None:
@@ -134,8 +139,8 @@ class IntentFilter:
         resting = max(1 - sum(odds), belief[idle])
         starting = resting * held * _STARTS_PER_SECOND / (len(belief) - 1)
         for state, each in enumerate(evidence):
-            rate = _COUNTS_PER_WINDOW * max(each * bounding, -_MOST_EVIDENCE) / self._window + _STARTS_PER_SECOND
-            growth = held * rate
+            counted = max(each * bounding - self._toll, -_MOST_EVIDENCE)
+            growth = held * (_COUNTS_PER_WINDOW * counted / self._window + _STARTS_PER_SECOND)
             odds[state] = odds[state] * math.exp(growth) + starting * (math.expm1(growth) / growth if growth else 1.0)
         odds[idle] = resting
         total = sum(odds)

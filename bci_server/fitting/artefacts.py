@@ -8,8 +8,10 @@ import numpy as np
 from scipy.signal import sosfreqz
 
 from bci_server.control.artefacts import UsualSignal, slopes
+from bci_server.core.arrays import BoolArray, FloatArray, IntArray
 from bci_server.decoders.base import Decoder
 from bci_server.decoders.imagery.shared.covariance import mean_power, normalise, sample_covariances, shrink
+from bci_server.decoders.task import Task
 from bci_server.fitting.examples import Examples, Source
 
 _MOST_TRIALS = 40
@@ -22,12 +24,24 @@ _LIMIT_FROM_SPECTRUM = 10.0
 
 def fit_usual(decoder: Decoder, examples: Examples, channels: Sequence[str] | None = None) -> UsualSignal | None:
     """From the calibration's trials, or from those learned where there was none. `channels` names the examples' own,
-    if they are not the decoder's. Each trial counts alike, however strong it is."""
+    if they are not the decoder's."""
     task, calibrated = decoder.task, np.flatnonzero(examples.sources == Source.CALIBRATION)
     chosen = calibrated if len(calibrated) else np.arange(len(examples))
-    if len(chosen) > _MOST_TRIALS:
-        chosen = np.random.default_rng(0).choice(chosen, _MOST_TRIALS, replace=False)
-    trials = examples[chosen].windows(decoder, channels or task.channels)
+    return _usual_of(task, examples[_few_of(chosen)].windows(decoder, channels or task.channels))
+
+
+def calm_trials(task: Task, trials: FloatArray) -> BoolArray:
+    """Which of (trials, bands, channels, samples) hold no artefact, going by the others."""
+    usual = _usual_of(task, trials[_few_of(np.arange(len(trials)))]) if len(trials) else None
+    return np.array([not usual or usual.powers(each, task.sample_rate).max() <= usual.limit for each in trials], bool)
+
+
+def _few_of(trials: IntArray) -> IntArray:
+    return np.random.default_rng(0).choice(trials, min(len(trials), _MOST_TRIALS), replace=False)
+
+
+def _usual_of(task: Task, trials: FloatArray) -> UsualSignal | None:
+    """Each trial counts alike, however strong it is."""
     centred = task.average_reference and len(task.channels) > 1
     covariances = np.array([sample_covariances(slopes(trial, centred)) for trial in trials])
     shape = np.median(mean_power(covariances)) * normalise(covariances).mean(axis=0)

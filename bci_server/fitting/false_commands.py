@@ -2,7 +2,7 @@
 
 A calibration holds some seconds of rest, and the rate asked for is one command in minutes. So the evidence seen is
 given a tail, and hours of it are drawn and run through the intent filter. A flicker's evidence is a power, whose tail
-is exponential. Imagery's is a sum of many logarithms of powers, whose tail is Gaussian once artefacts are kept out.
+is exponential. Imagery's is a sum of many logarithms of powers, which is Gaussian once artefacts are kept out.
 """
 
 import math
@@ -12,13 +12,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
-from bci_server.control.intent import advance, log_odds, uncounted_share
+from bci_server.control.intent import TOLL, advance, log_odds, uncounted_share
 from bci_server.core.arrays import FloatArray
 
 _TAIL_SHARE = 0.25
-_GAUSSIAN_MEAN_EXCESS = 0.597  # over its upper quartile, in standard deviations
 _DRIFT_SHARE = 0.2  # of the variance: the part that outlasts a window, as a spell of alpha or of tension does
 _DRIFT_WINDOWS = 3
 _STEPS_PER_WINDOW = 8
@@ -29,7 +28,6 @@ _MOST_RIVALS = 3  # however many commands there are, a few bring most of the tro
 # Calibrated evidence passes x with a chance below exp(−x), so 1 is the widest scale that its tail should have.
 _PRIOR_SCALE = 1.0
 _PRIOR_EXCESSES = 30.0
-_GAUSSIAN_PRIOR_EXCESSES = 4.0  # a short tail has no rare outliers for a few trials to miss, or to be misled by
 _USUAL_REST = -2.0  # the mode of the strongest evidence for a command
 
 
@@ -65,10 +63,11 @@ def draw_excursions(
     # A run follows one of the rivals, whose strongest is what `evidence` shows.
     run_minutes = _RUN_STEPS * step_seconds / 60 / rivals
     runs = int(np.clip(_COMMANDS_TO_DRAW / per_minute / run_minutes, *_RUNS))
-    drawn = _quantiles(evidence, independent, 1 - _overlapping_shares(runs) ** rivals, gaussian)
+    quantiles = _gaussian_quantiles if gaussian else _exponential_quantiles
+    drawn = quantiles(evidence, independent, 1 - _overlapping_shares(runs) ** rivals)
     belief, peak, peaks = np.tile([0.0, 1.0], (runs, 1)), np.full(runs, -np.inf), []
     for step in drawn:
-        belief = advance(belief, np.column_stack([step, np.zeros(runs)]), 1, step_seconds, window_seconds)
+        belief = advance(belief, np.column_stack([step, np.zeros(runs)]), 1, step_seconds, window_seconds, TOLL)
         odds = log_odds(belief, 0) + uncounted_share(step_seconds, window_seconds) * step
         ended = (step <= 0) & (peak > 0)
         peaks.append(peak[ended])
@@ -97,13 +96,19 @@ def _overlapping_shares(runs: int) -> FloatArray:
     return ndtr(math.sqrt(1 - _DRIFT_SHARE) * overlap + math.sqrt(_DRIFT_SHARE) * drift)
 
 
-def _quantiles(values: FloatArray, independent: float, shares_above: FloatArray, gaussian: bool) -> FloatArray:
+def _exponential_quantiles(values: FloatArray, independent: float, shares_above: FloatArray) -> FloatArray:
     """The levels that these shares of windows exceed."""
     grid = np.linspace(0, 1 - _TAIL_SHARE, 32)
     body = np.quantile(values, grid)
     seen = np.maximum(values - body[-1], 0).mean() / _TAIL_SHARE
-    prior = _GAUSSIAN_PRIOR_EXCESSES if gaussian else _PRIOR_EXCESSES
-    scale = np.average([seen, _PRIOR_SCALE], weights=[_TAIL_SHARE * independent, prior])
-    shares = np.clip(shares_above, 1e-12, _TAIL_SHARE)
-    beyond = (ndtri(_TAIL_SHARE) - ndtri(shares)) / _GAUSSIAN_MEAN_EXCESS if gaussian else np.log(_TAIL_SHARE / shares)
+    scale = np.average([seen, _PRIOR_SCALE], weights=[_TAIL_SHARE * independent, _PRIOR_EXCESSES])
+    beyond = np.maximum(np.log(_TAIL_SHARE / np.maximum(shares_above, 1e-12)), 0)
     return np.interp(1 - shares_above, grid, body) + scale * beyond
+
+
+def _gaussian_quantiles(values: FloatArray, independent: float, shares_above: FloatArray) -> FloatArray:
+    """Likewise, by Student's t, which allows for a mean and a spread that rest on few values. The spread is that of
+    the upper half: a window that is far from any command says nothing of those that are near one."""
+    mean, grid = values.mean(), np.linspace(-6, 6, 121)
+    spread = math.sqrt((1 + 1 / independent) * 2 * np.mean(np.maximum(values - mean, 0) ** 2))
+    return mean + spread * np.interp(-ndtri(shares_above), grid, stdtrit(max(independent - 1, 3), ndtr(grid)))

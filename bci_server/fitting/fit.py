@@ -14,6 +14,7 @@ from bci_server.core.progress import Progress, part_of, silent
 from bci_server.decoders.base import Decoder
 from bci_server.decoders.folds import trial_folds
 from bci_server.decoders.task import Validation
+from bci_server.fitting.artefacts import calm_trials
 from bci_server.fitting.attention import fit_attention
 from bci_server.fitting.intent import IntentOptions, fit_intent, sliding_cuts
 from bci_server.fitting.stopping import StoppingOptions, fit_stopping, trial_lengths
@@ -63,7 +64,11 @@ def fit(
     tested = held_out if trusted is None else held_out & trusted
     looks, slides, truth = scores[tested, : len(lengths)], scores[tested, len(lengths) :], labels[tested]
     stopping, early = fit_stopping(task, lengths, looks, truth, options[0])
-    intent, continuous = (_NO_COMMANDS, {}) if decoder.needs_onset else fit_intent(task, slides, truth, options[1])
+    intent, continuous = (
+        (_NO_COMMANDS, {})
+        if decoder.needs_onset
+        else fit_intent(task, slides, truth, options[1], calm_trials(task, windows)[tested])
+    )
     if decoder.trials_needed and len(np.unique(truth)) < 2:
         intent, continuous = replace(intent, threshold=None), {"reason": UNTESTED}
         if decoder.rest_score is None:  # nothing says how large its scores run

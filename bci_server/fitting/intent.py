@@ -10,7 +10,7 @@ from scipy.special import expit, logsumexp, softmax
 from scipy.stats import binom
 
 from bci_server.control.intent import IntentFilter, IntentRule, margins
-from bci_server.core.arrays import FloatArray, IntArray
+from bci_server.core.arrays import BoolArray, FloatArray, IntArray
 from bci_server.decoders.options import option
 from bci_server.decoders.task import Task
 from bci_server.fitting.false_commands import assumed_excursions, draw_excursions
@@ -51,9 +51,25 @@ def sliding_cuts(task: Task) -> list[tuple[int, int]]:
 
 
 def fit_intent(
+    task: Task, scores: FloatArray, labels: IntArray, options: IntentOptions, calm: BoolArray | None = None
+) -> tuple[IntentRule, dict[str, Any]]:
+    """The rule for (trials, cuts, classes) scores, and its out-of-fold figures. There may be no trials.
+
+    A trial that is not `calm` holds an artefact. It would give no intent in use, so the rule need not fear it.
+    """
+    if calm is None or set(labels[calm].tolist()) != set(labels.tolist()):
+        calm = np.ones(len(labels), bool)
+    rule, figures = _fit_intent(task, scores[calm], labels[calm], options)
+    commands = labels != task.paradigm.idle
+    for key in ("right_commands", "wrong_commands"):
+        if figures.get(key):
+            figures[key] *= float(calm[commands].mean())
+    return rule, figures
+
+
+def _fit_intent(
     task: Task, scores: FloatArray, labels: IntArray, options: IntentOptions
 ) -> tuple[IntentRule, dict[str, Any]]:
-    """The rule for (trials, cuts, classes) scores, and its out-of-fold figures. There may be no trials."""
     rate, idle, window = options.false_commands_per_minute, task.paradigm.idle, task.window_seconds
     trained = len(np.unique(labels)) > 1 and (idle is None or idle in labels)
     if not trained:

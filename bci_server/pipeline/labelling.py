@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bci_server.control.artefacts import ArtefactDetector
 from bci_server.control.attention import TRUE_GAIN, AttentionRule, attended, surely_attended
 from bci_server.control.lag import likeliest_places, shifts_at
 from bci_server.core.arrays import BoolArray, FloatArray, IntArray
@@ -60,7 +61,13 @@ def new_examples(model: Model, lessons: Sequence[Lesson], session: int) -> Examp
 
 
 def _without_artefacts(model: Model, lessons: Sequence[Lesson]) -> list[Lesson]:
-    """Less those that are far louder than the calibration, or than each other where there was none."""
+    """Less those that are far louder than the calibration, or than each other where there was none. Imagery is told by
+    its power alone, so it is held to the stricter test of continuous mode as well."""
+    if model.paradigm.kind == "imagery":
+        detector = ArtefactDetector(model.usual_signal, model.decoder.task.sample_rate)
+        lessons = [each for each in lessons if not detector.judge(filtered(each.signal[None], model.decoder)[0], 0)]
+    if not lessons:
+        return []
     first = run_in(model.decoder.task)
     sizes = np.array([np.diff(each.signal[:, first:]).std(axis=1) for each in lessons])
     usual = np.median(sizes, axis=0) if model.examples is None else np.sqrt(model.examples.covariance.diagonal())

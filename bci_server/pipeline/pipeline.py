@@ -43,6 +43,12 @@ def check_learning(model: Model) -> None:
             f"The decoder '{model.decoder.name}' has nothing to learn. Train with the decoder 'auto', which also needs "
             "no trials for SSVEP, or leave learning off."
         )
+    name = model.details.get("decoder", model.decoder.name)
+    if model.paradigm.kind == "imagery" and model.paradigm.idle is not None and name not in ("auto", "tsm"):
+        raise ModelError(
+            f"The decoder '{name}' cannot learn during use with an idle class: nothing is learned from rest, so it "
+            "would take whatever marks the day for a command. Train with 'auto' or 'tsm', or leave learning off."
+        )
 
 
 def _on_signal(model: Model, info: SignalInfo) -> Model:

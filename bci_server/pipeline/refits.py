@@ -11,6 +11,7 @@ from scipy.special import softmax
 from bci_server.control.attention import TRUE_GAIN
 from bci_server.core.errors import BciError
 from bci_server.decoders.base import Decoder
+from bci_server.decoders.imagery.riemann.multiview import Multiview
 from bci_server.decoders.options import options_of
 from bci_server.decoders.ssvep.matched.lcmv_ar import LcmvAr
 from bci_server.decoders.ssvep.shared.flicker import DISPLAYS
@@ -102,6 +103,8 @@ def _can_replace(model: Model, examples: Examples) -> bool:
     counts = np.bincount(examples.labels, minlength=len(model.paradigm.classes))
     if model.was_calibrated and not model.keeps_calibration:
         return bool(counts.min() >= 2 and len(examples) >= sum(model.details["trials"].values()))
+    if isinstance(model.decoder, Multiview) and len(examples) < len(model.decoder.labels_):
+        return False  # it started from a model of format 1, whose trials it holds as features alone
     if student.guesses_unseen:
         return bool(2 * np.count_nonzero(counts) >= len(counts))
     return bool(counts.min() >= (student.trials_needed if model.was_calibrated else 2))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from bci_server.control.intent import IntentFilter, IntentRule, advance
+from bci_server.control.intent import TOLL, IntentFilter, IntentRule, advance
 from bci_server.core.errors import ModelError
 
 RULE = IntentRule(1.0, 0.0, 2.5)
@@ -32,6 +32,14 @@ def test_a_moment_of_evidence_is_no_command_however_many_windows_show_it(hop):
 def test_at_a_long_hop_one_window_must_suffice_alone():
     assert follow([([6, -4, 0], 10)], 10) == [0]
     assert set(follow([([1.5, -4, 0], 100)], 10)) == {None}
+
+
+@pytest.mark.parametrize("hop", [0.05, 0.25])
+def test_a_prompt_rule_answers_strong_evidence_sooner_and_lasting_doubt_never(hop):
+    prompt, strong, doubt = IntentRule(1.0, 0.0, 3.5, prompt=True), [(REST, 3), ([7, -4, 0], 3)], [([0.3, -4, 0], 60)]
+    assert follow(strong, hop, prompt).index(0) * hop <= follow(strong, hop).index(0) * hop - 0.5
+    assert follow(doubt, hop)[-1] == 0
+    assert set(follow(doubt, hop, prompt)) == {None}
 
 
 def test_weak_evidence_adds_up():
@@ -79,12 +87,13 @@ def test_a_damaged_rule_is_refused(fields):
 
 @pytest.mark.parametrize("idle", [None, 1])
 @pytest.mark.parametrize(("hop", "spread"), [(0.1, 2.0), (0.25, 500.0), (5.0, 5.0)])
-def test_the_live_filter_agrees_with_the_one_that_calibration_simulates(idle, hop, spread):
-    rule = IntentRule(1.3, 0.4, 1.0, rest_level=0.2)
+@pytest.mark.parametrize("prompt", [False, True])
+def test_the_live_filter_agrees_with_the_one_that_calibration_simulates(idle, hop, spread, prompt):
+    rule = IntentRule(1.3, 0.4, 1.0, rest_level=0.2, prompt=prompt)
     live, state = IntentFilter(rule, idle, hop, 2.0), 4 if idle is None else idle
     belief = np.eye(5 if idle is None else 4)[state]
     for scores in np.random.default_rng(0).normal(0, spread, (100, 4)):
         evidence = rule.evidence(scores, idle)
-        belief = advance(belief, evidence, state, hop, 2.0)
+        belief = advance(belief, evidence, state, hop, 2.0, TOLL * prompt)
         shown = (belief + softmax(evidence))[:4] + 1e-300
         assert np.allclose(live.update(scores)[0], shown / shown.sum())

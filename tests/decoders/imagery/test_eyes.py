@@ -11,6 +11,7 @@ import pytest
 from bci_server.calibration.report.verdict import verdict_of
 from bci_server.calibration.training import train
 from bci_server.core.electrodes import positions
+from bci_server.core.errors import OptionError
 from bci_server.storage.model_file import load_model, save_model
 from tests.support.signals import PARADIGMS, recording
 
@@ -66,6 +67,9 @@ def test_a_model_of_the_release_keeps_its_views_and_scores(tmp_path):
 
 def test_a_calibration_inherits_the_views_of_the_model_that_it_starts_from():
     earlier = load_model(RELEASE / "auto.bci")
-    model = train([recording("imagery", 2, seed=1, channels=32)], earlier.paradigm, start_from=earlier)
+    today = recording("imagery", 2, seed=1, channels=32)
+    model = train([today], earlier.paradigm, start_from=earlier)
     assert list(model.decoder.examples_) == json.loads((RELEASE / "auto.json").read_text(encoding="utf-8"))["views"]
     assert model.decoder.bands() == earlier.decoder.bands()
+    with pytest.raises(OptionError, match="it has eye_movements=true"):
+        train([today], earlier.paradigm, options={"eye_movements": False}, start_from=earlier)

@@ -68,7 +68,7 @@ class Multiview(Decoder):
     def successor(self, channels: tuple[str, ...]) -> Decoder:
         """It is fitted on the trials that the model keeps, so it does not start from an earlier one as well."""
         fresh = super().successor(channels)
-        vars(fresh).pop("_earlier", None)
+        fresh.__dict__.pop("_earlier", None)
         return fresh
 
     def learn(self, trials: FloatArray, labels: IntArray, sessions: IntArray) -> None:
