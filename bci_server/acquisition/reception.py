@@ -148,6 +148,8 @@ class Reception:
     def _add(self, route: Route, marker: Marker, now: float) -> None:
         """A marker waits for its echo only if there is a trigger channel, and another way for it to come."""
         may_echo = bool(self._layout.triggers) and (route.kind != "trigger" or bool(self.marker_streams))
+        if self._layout.is_ours and route.kind == "stream":
+            route = Route("file", route.name)  # a replay: its repeats were weeded out as its file was read
         due = min(max(now, marker.time), now + _LONGEST_WAIT_SECONDS)
         self._echoes.add(route, marker, due + _ECHO_PATIENCE if may_echo else -inf)
 
