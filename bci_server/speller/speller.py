@@ -123,7 +123,8 @@ class Speller:
             return False
         self.label = self.labels[key] if is_spelling else None
         self._end_trial(screen, by_key, attended)
-        is_staring = is_spelling and self._staring.goes_on(key, priors[key], bool(self.chosen and screen.cells))
+        # Off the main page no run is unlikely: a number may have many zeros.
+        is_staring = is_spelling and self._staring.goes_on(key, priors[key] if screen.cells else 1, bool(self.chosen))
         if is_staring or self._attention.resting_trials >= self._sleep_after:
             self.command("sleep")
         return True

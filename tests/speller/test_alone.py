@@ -54,6 +54,15 @@ def test_staring_at_one_key_soon_does_nothing_more_and_undo_restores_the_text(la
     assert speller.text == text
 
 
+def test_a_million_can_be_written_but_staring_at_a_digit_ends_in_sleep_too():
+    speller = Speller(NAMED)
+    choose(speller, "more", "symbols", *"1000000")
+    zero = key_of(speller, "0")
+    for _ in range(30):
+        look_at(speller, zero)
+    assert speller.asleep and len(speller.text) <= 21
+
+
 def test_after_a_rest_one_trial_that_looks_sure_types_nothing_but_a_second_does():
     speller = Speller(NAMED)
     for _ in range(8):
