@@ -42,7 +42,9 @@ def with_earlier(today: Examples, task: Task, earlier: Model) -> Examples:
     if old is None or old.steps.shape[1:] != today.steps.shape[1:] or not earlier.has_own_trials:
         return today
     renumbered = np.array([task.paradigm.labels.index(each) for each in earlier.paradigm.labels])
-    old = replace(old, labels=renumbered[old.labels])
+    old = replace(old, labels=renumbered[old.labels])[old.lengths >= task.span_samples]
+    if not len(old):
+        return today
     if task.paradigm.kind == "ssvep":
         old = old.newest(_MOST_EARLIER_A_CLASS).delayed(_shift(today, np.argsort(renumbered)[today.labels], earlier))
     return old + replace(today, sessions=today.sessions + old.sessions.max() + 1)

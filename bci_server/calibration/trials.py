@@ -90,5 +90,6 @@ def cut_trials(
             progress((session + share) / len(recordings), f"filtering {recording.info.name}")
         if waiting or running:
             dropped["the recording ended before the trial did"] += len(waiting) + len(running)
-    examples = Examples.of(plain[: len(labels)], np.array(labels, np.int64), np.array(sessions, np.int64))
+    whole = np.full(len(labels), task.span_samples)
+    examples = Examples.of(plain[: len(labels)], np.array(labels, np.int64), np.array(sessions, np.int64), whole)
     return Trials(windows[: len(labels)], examples.labels, examples.sessions, dropped, examples)

@@ -29,6 +29,19 @@ def run_in(task: Task) -> int:
     return task.samples(RUN_IN_SECONDS)
 
 
+def _as_steps(signals: FloatArray) -> tuple[FloatArray, FloatArray]:
+    steps = np.diff(signals, prepend=signals[..., :1])
+    scales = 2.0 ** (np.frexp(np.abs(steps).max(axis=(1, 2), initial=0))[1] - 14.0)
+    return (steps / scales[:, None, None]).astype(np.float16), scales
+
+
+def rounded(signal: FloatArray) -> FloatArray:
+    """(channels, samples) as they would be kept. That also removes the last digits, which depend on how the signal was
+    split into chunks, and which a fit on few trials can blow up."""
+    steps, scales = _as_steps(signal[None])
+    return np.cumsum(steps[0], axis=-1, dtype=np.float64) * scales[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Examples:
     """Referenced and notched trials in time order, each a task span behind its run-in.
@@ -41,6 +54,7 @@ class Examples:
     scales: FloatArray
     labels: IntArray
     sessions: IntArray
+    lengths: IntArray  # how many samples of its span hold each one's response: fewer, if its flicker stopped early
     sources: IntArray
     serials: IntArray  # of those learned in one sitting, so that a later label can replace an earlier one
 
@@ -50,16 +64,15 @@ class Examples:
         signals: FloatArray,
         labels: IntArray,
         sessions: IntArray,
+        lengths: IntArray,
         sources: IntArray | None = None,
         serials: IntArray | None = None,
     ) -> "Examples":
-        steps = np.diff(signals, prepend=signals[..., :1])
-        scales = np.maximum(np.abs(steps).max(axis=(1, 2), initial=0), 1e-30) / 2**14
         return cls(
-            (steps / scales[:, None, None]).astype(np.float16),
-            scales.astype(np.float64),
+            *_as_steps(signals),
             labels,
             sessions,
+            lengths,
             np.full(len(labels), Source.CALIBRATION) if sources is None else sources,
             np.zeros_like(labels) if serials is None else serials,
         )
@@ -119,11 +132,13 @@ class Examples:
     def check(self, task: Task) -> None:
         """Raise a ValueError unless these are trials of the task."""
         shape = (len(self), len(task.channels), run_in(task) + task.span_samples)
-        whole = all(each.dtype.kind == "i" for each in (self.labels, self.sessions, self.sources, self.serials))
+        whole = all(
+            each.dtype.kind == "i" for each in (self.labels, self.sessions, self.lengths, self.sources, self.serials)
+        )
         rows = all(each.shape == shape[:1] for name, each in self.arrays().items() if name != "steps")
         if not (len(self) and whole and rows and self.steps.shape == shape):
             raise ValueError("its kept trials do not fit its task")
-        known = 0 <= self.labels.min() <= self.labels.max() < task.class_count
+        known = 0 <= self.labels.min() <= self.labels.max() < task.class_count and self.lengths.min() > 0
         if not (known and all(each.dtype.kind != "c" and np.isfinite(each).all() for each in self.arrays().values())):
             raise ValueError("its kept trials are damaged")
 

@@ -4,7 +4,8 @@ from collections import deque
 from dataclasses import dataclass, replace
 from itertools import count
 
-from bci_server.core.arrays import FloatArray
+from bci_server.core.arrays import BoolArray, FloatArray, IntArray
+from bci_server.fitting.examples import rounded
 from bci_server.pipeline.model import Model
 
 _FEWEST_NEW = 8
@@ -33,6 +34,17 @@ class Lesson:
     signal: FloatArray  # (channels, run-in + task span), with the lag's reach before and after
     outcome: Outcome
     taught: int | None = None  # the label, where somebody has said what it was
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """What was made of some lessons."""
+
+    labels: IntArray
+    shifts: IntArray
+    lengths: IntArray  # how many samples of its span hold each one's response
+    attended: BoolArray  # surely, so that its label may be learned
+    usable: BoolArray  # at all, were its label known
 
 
 def starting_trials(model: Model) -> int:
@@ -65,7 +77,7 @@ class Lessons:
 
     def add(self, signal: FloatArray, end: int, outcome: Outcome) -> None:
         taught = self._early_labels.pop(outcome.onset, None)
-        self._entries.append(_Entry(Lesson(next(self._serials), signal, outcome, taught), end))
+        self._entries.append(_Entry(Lesson(next(self._serials), rounded(signal), outcome, taught), end))
 
     def teach(self, onset: float, label: int) -> None:
         for entry in reversed(self._entries):

@@ -50,9 +50,11 @@ def _without(model: Model, names: Sequence[str]) -> Model | None:
         steps = examples.steps.astype(np.float32)
         examples = replace(examples, steps=steps - steps.mean(axis=1, keepdims=True))
     try:
-        variant = _with(model, _fitted(model, examples, kept), None)
+        fitted = _fitted(model, examples, kept)
     except BciError:
         return None
+    _refined(examples, fitted)
+    variant = _with(model, fitted, None)
     return replace(variant, usual=fit_usual(variant.decoder, examples, kept))
 
 
@@ -65,7 +67,7 @@ def learned_from(model: Model, lessons: Sequence[Lesson], session: int, continuo
     if not _can_replace(model, examples):
         return replace(model, examples=examples)
     fitted = _fitted(model, examples, model.decoder.task.channels)
-    better = _with(model, fitted, _relabelled(examples, fitted))
+    better = _with(model, fitted, _refined(examples, fitted))
     if continuous and not keeps_false_command_rate(better, model):
         return None
     return replace(better, usual=fit_usual(better.decoder, examples, model.decoder.task.channels))
@@ -100,7 +102,9 @@ def _joined(model: Model, new: Examples) -> Examples:
 def _can_replace(model: Model, examples: Examples) -> bool:
     """A decoder whose own trials were not kept gives way only to one that has seen as many."""
     student = model.decoder.successor(model.decoder.task.channels)
-    counts = np.bincount(examples.labels, minlength=len(model.paradigm.classes))
+    counts = np.bincount(
+        examples.labels[examples.lengths >= student.task.span_samples], minlength=len(model.paradigm.classes)
+    )
     if model.was_calibrated and not model.keeps_calibration:
         return bool(counts.min() >= 2 and len(examples) >= sum(model.details["trials"].values()))
     if isinstance(model.decoder, Multiview) and len(examples) < len(model.decoder.labels_):
@@ -112,6 +116,7 @@ def _can_replace(model: Model, examples: Examples) -> bool:
 
 def _fitted(model: Model, examples: Examples, channels: tuple[str, ...]) -> Fitted:
     student = model.decoder.successor(channels)
+    examples = examples[examples.lengths >= student.task.span_samples]
     options = _options(model, StoppingOptions), _options(model, IntentOptions)
     windows, trusted = examples.windows(student, channels), examples.sources == Source.CALIBRATION
     # With no calibration to rest on, a decoder whose scores have no scale of their own must take its own word.
@@ -122,18 +127,21 @@ def _fitted(model: Model, examples: Examples, channels: tuple[str, ...]) -> Fitt
     return fitted
 
 
-def _relabelled(examples: Examples, fitted: Fitted) -> Examples:
-    """Each guess as a decoder that has not seen its trial now makes it, where that one sees the whole span. The decoder
-    then learns once more, from each guess as far as it is sure, and with time to try every display."""
+def _refined(examples: Examples, fitted: Fitted) -> Examples:
+    """`lcmv-ar` learns once more: from the trials that stopped early too, with time to try every display, and from
+    each guess as far as a decoder that has not seen its trial is sure of it. That also corrects the guesses."""
     decoder, task = fitted.decoder, fitted.decoder.task
-    if task.window_samples < task.span_samples or not isinstance(decoder, LcmvAr):
+    if not isinstance(decoder, LcmvAr) or not examples.learned:
         return examples
-    probabilities = softmax(TRUE_GAIN * fitted.scores[:, -1], axis=1)
-    guesses = probabilities.argmax(axis=1)
-    changed = fitted.held_out & (examples.sources == Source.GUESSED) & (guesses != task.paradigm.idle)
-    labels = np.where(changed, guesses, examples.labels)
-    shares = np.where(changed[:, None], probabilities, np.eye(task.class_count)[labels])
-    decoder.learn_as(examples.windows(decoder, task.channels), labels, shares, DISPLAYS)
+    shares = np.eye(task.class_count)[examples.labels]
+    if task.window_samples >= task.span_samples:  # a shorter window knows less than the first guess did
+        whole = np.flatnonzero(examples.lengths >= task.span_samples)
+        probabilities = softmax(TRUE_GAIN * fitted.scores[:, -1], axis=1)
+        guessed = fitted.held_out & (examples.sources[whole] == Source.GUESSED)
+        guessed &= probabilities.argmax(axis=1) != task.paradigm.idle
+        shares[whole[guessed]] = probabilities[guessed]
+    labels = shares.argmax(axis=1)
+    decoder.learn_as(examples.windows(decoder, task.channels), labels, shares, DISPLAYS, examples.lengths)
     return replace(examples, labels=labels)
 
 

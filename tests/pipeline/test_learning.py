@@ -73,6 +73,19 @@ def test_rest_teaches_nothing(start):
     assert (pipeline.condition.learned, pipeline.condition.refits) == (0, 0)
 
 
+def test_a_trial_whose_flicker_stopped_with_it_teaches_only_what_it_showed():
+    cut_short = replace(DISTINCT, task_seconds=(0.14, 0.64))
+    source = simulate_recording(cut_short, trials_per_class=5, seed=6, channels=12, sample_rate=250.0, strength=2.0)
+    pipeline = Pipeline(train([use(2, 0, 2.0)], DISTINCT), source.info, learn=True)
+    pipeline.judge_trials(lambda look: look.seconds > 0.45)
+    play(pipeline, source)
+    kept = pipeline.model.examples
+    assert kept.learned >= 8
+    assert all(kept.lengths[kept.sources == Source.GUESSED] <= 125)
+    early, late = np.split(pipeline.model.decoder.templates_**2, 2, axis=1)
+    assert late.sum() > 0.5 * early.sum()
+
+
 def test_a_bad_electrode_teaches_nothing():
     assert learned(short(), use(4, 3, disturbances=Disturbances(loose="O1")))[0].condition.learned == 0
 

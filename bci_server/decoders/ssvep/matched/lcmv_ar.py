@@ -77,10 +77,16 @@ class LcmvAr(PhaseLockedDecoder):
         self.learn_as(trials, labels)
 
     def learn_as(
-        self, trials: FloatArray, labels: IntArray, shares: FloatArray | None = None, displays: Sequence[Display] = ()
+        self,
+        trials: FloatArray,
+        labels: IntArray,
+        shares: FloatArray | None = None,
+        displays: Sequence[Display] = (),
+        lengths: IntArray | None = None,
     ) -> None:
         """A trial that is `UNLABELLED` teaches only the noise. Where labels are guesses, `shares` is (trials, classes):
-        each trial then counts toward each class by its probability. For `displays`, see `fit_response`."""
+        each trial then counts toward each class by its probability. For `displays`, see `fit_response`. Where a
+        response ends after a trial's entry of `lengths`, the others' response stands in for the rest."""
         task = self.task
         self.__dict__.pop("_matched", None)
         trials = trials[..., : self.lead + max(task.window_samples, task.samples(_LEARNED_SECONDS))]
@@ -91,6 +97,10 @@ class LcmvAr(PhaseLockedDecoder):
         white, weights = self._whitened(trials)
         level = self._noise_level(white, weights)
         weights = weights / level
+        if lengths is not None and (ended := np.arange(white.shape[1]) >= lengths[known, None]).any():
+            whole = ~ended.any(axis=1) if not ended.any(axis=1).all() else slice(None)
+            expected = self._response(white[whole], weights[whole], shares[whole], () if displays[1:] else displays)
+            white = np.where(ended[..., None], np.tensordot(shares, expected.templates, 1), white)
         response = self._response(white, weights, shares, displays)
         displays = [response.display] if displays else ()
         for _ in range(2):
