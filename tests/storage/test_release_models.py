@@ -16,7 +16,7 @@ from bci_server.simulation.offline import simulate_recording
 from bci_server.storage.archive import read_manifest
 from bci_server.storage.model_file import load_model, save_model
 
-FOLDER = Path(__file__).with_name("release")
+FOLDER = Path(__file__).parents[2] / "models" / "format-1"
 DECISIONS = json.loads((FOLDER / "decisions.json").read_text())
 each_model = pytest.mark.parametrize("name", DECISIONS)
 
