@@ -26,6 +26,7 @@ export class Coach {
 
   /** Train on the trials so far. Resolves to the model, or to null if they do not make one yet. */
   async review(signal) {
+    await this.#decoder.run(null); // while a headset decodes, training gets only idle time, and the person is waiting
     try {
       await api.post(`${this.#address}/train`, this.#plan.training);
     } catch (error) {

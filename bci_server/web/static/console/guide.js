@@ -109,6 +109,7 @@ export class Guide {
   async #blocks(present, signal) {
     const { rounds, stopEarly, feedback } = this.#plan;
     const [block, breaks] = [blockRounds(this.#paradigm), new Breaks()];
+    this.#interlude("One moment", "…"); // a pause may have come in the middle of a training
     let done = fewestTrials(this.#paradigm.classes, (await this.#coach.collect(signal)).trials);
     if (feedback && !this.#coach.model && done >= block && done < rounds) await this.#review(signal);
     while (done < rounds) {

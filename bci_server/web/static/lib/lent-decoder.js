@@ -5,23 +5,25 @@ import { api, path } from "./api.js";
 export class LentDecoder {
   #address;
   #before;
-  #running = null;
+  #isLent = false;
+  #running;
 
   constructor(headsetId) {
     this.#address = path`/v1/headsets/${headsetId}`;
   }
 
-  /** Run a model continuously. */
+  /** Run a model continuously, or with null, none. */
   async run(model) {
-    if (this.#running === model) return;
-    if (!this.#running) this.#before = await this.#present();
-    await api.put(`${this.#address}/decoder`, { model, mode: "continuous" });
-    this.#running = model;
+    if (this.#isLent && this.#running === model) return;
+    if (!this.#isLent) this.#before = await this.#present();
+    const decoder = `${this.#address}/decoder`;
+    await (model ? api.put(decoder, { model, mode: "continuous" }) : api.delete(decoder));
+    [this.#isLent, this.#running] = [true, model];
   }
 
   async giveBack() {
-    if (!this.#running) return;
-    this.#running = null;
+    if (!this.#isLent) return;
+    this.#isLent = false;
     const stop = () => api.delete(`${this.#address}/decoder`).catch(() => {}); // the headset may be gone
     await (this.#before ? api.put(`${this.#address}/decoder`, this.#before).catch(stop) : stop());
   }
