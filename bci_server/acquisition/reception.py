@@ -9,7 +9,7 @@ from bci_server.acquisition.marker_clock import MarkerClock, Present
 from bci_server.acquisition.timebase import Timebase
 from bci_server.conventions.echoes import Echoes, Route
 from bci_server.conventions.layout import Layout
-from bci_server.conventions.marker_streams import is_return_to_rest, superseded_triggers
+from bci_server.conventions.marker_streams import is_companion, is_return_to_rest, superseded_triggers
 from bci_server.conventions.rates import RateGauge, usual_rate
 from bci_server.conventions.timefit import TimeFit
 from bci_server.conventions.unpacker import Unpacker
@@ -102,7 +102,13 @@ class Reception:
             return
         if self._by_arrival and route.kind != "client":
             marker, correction = Marker(now, marker.text), 0.0
-        clock = self._clocks.setdefault(route, MarkerClock(str(route)))
+        if self._layout.is_ours and is_companion(route.name, self.info.name):
+            # A replay's markers are on its signal's clock at any speed, and were tidied as its file was read.
+            self._add(Route("file", route.name), Marker(marker.time + correction, marker.text), now)
+            return
+        clock = self._clocks.get(route)
+        if clock is None:
+            clock = self._clocks[route] = MarkerClock(str(route))
         present = self._present(now)
         if route.kind == "stream" and abs(present.signal - now) > _RUN_AWAY_SECONDS:
             self._markers_keep_our_time = abs(marker.time + correction - now) < _PROMPT_SECONDS
@@ -148,8 +154,6 @@ class Reception:
     def _add(self, route: Route, marker: Marker, now: float) -> None:
         """A marker waits for its echo only if there is a trigger channel, and another way for it to come."""
         may_echo = bool(self._layout.triggers) and (route.kind != "trigger" or bool(self.marker_streams))
-        if self._layout.is_ours and route.kind == "stream":
-            route = Route("file", route.name)  # a replay: its repeats were weeded out as its file was read
         due = min(max(now, marker.time), now + _LONGEST_WAIT_SECONDS)
         self._echoes.add(route, marker, due + _ECHO_PATIENCE if may_echo else -inf)
 

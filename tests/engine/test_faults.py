@@ -145,7 +145,7 @@ def test_a_slow_client_is_told_of_lost_predictions_and_is_cut_off_rather_than_lo
     server.call("DELETE", headset)
 
     source = recording("drive", 6)
-    markers = tuple(Marker(1 + at / 40, "trial") for at in range(3000))  # any closer, and they count as repeats
+    markers = tuple(Marker(1 + at / 40, "trial") for at in range(3000))
     replay, headset = player(server, replace(source, markers=markers), speed=25)
     server.decode(headset, model_files("drive"), "fixed")
     with deaf_client(server, f"{headset}/events?topics=decision") as slow, running(replay):
