@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from bci_server.core.errors import Conflict
 from bci_server.core.events import Prediction
+from bci_server.runtime import link
 from bci_server.runtime import messages as m
 from bci_server.runtime.link import ChildEnd, ServerEnd
 
@@ -33,6 +34,6 @@ def test_any_split_of_the_bytes_gives_the_same_reports(cuts):
 
 
 def test_every_message_is_in_a_union_that_the_link_reads():
-    unions = (m.Order, m.Report, m.JobReport, m.SimulatorOrder, m.SimulatorReport)
-    defined = {*m.Message.__subclasses__(), *m.Request.__subclasses__()} - {m.Request, m.Begin, m.GiveWay}
+    unions = (link._decode_order.__self__.type, link._decode_report.__self__.type)
+    defined = {*m.Message.__subclasses__(), *m.Request.__subclasses__()} - {m.Request}
     assert defined == {kind for union in unions for kind in get_args(union)}
