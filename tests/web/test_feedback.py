@@ -91,7 +91,7 @@ def test_imagery_is_calibrated_with_feedback_and_then_practised(page, rehearsal,
 
 
 def test_the_guide_stops_by_itself_and_its_model_is_topped_up(page, rehearsal, tmp_path):
-    server, _, _ = rehearsal
+    server, headset, _ = rehearsal
     continue_from_file(page, server, FLICKER, 8, tmp_path)
     page.fill("#rounds", "40")
     press(page, "Next")
@@ -101,6 +101,8 @@ def test_the_guide_stops_by_itself_and_its_model_is_topped_up(page, rehearsal, t
     assert 8 < first["trials"]["A"] < 40
     press(page, "Close")
 
+    server.call("PUT", f"{headset}/decoder", {"model": first["id"], "mode": "early"})
+    server.call("PUT", f"{headset}/speller", {"user": "Ada"})
     press(page.locator("#models"), "Top up")
     page.fill("#rounds", "1")
     press(page, "Next")
@@ -109,6 +111,9 @@ def test_the_guide_stops_by_itself_and_its_model_is_topped_up(page, rehearsal, t
     (second,) = (each for each in server.get("/v1/models") if each["id"] != first["id"])
     assert second["trials"] == {"A": 1, "B": 1}
     assert second["scores"]["accuracy"] > 0.7  # one trial a class could not be scored alone
+    after = server.get(headset)
+    assert (after["speller"], after["decoder"]["model"]) == (None, first["id"])  # the cues must not be spelled
+    server.call("DELETE", f"{headset}/decoder")
 
 
 def test_the_console_records_a_run_and_shows_that_it_does(page, rehearsal):

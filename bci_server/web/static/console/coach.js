@@ -44,10 +44,14 @@ export class Coach {
     return calibration.headset ? calibration : api.put(`${this.#address}/headset`, { headset: this.#plan.headset });
   }
 
-  /** Run the model so far on the headset. Resolves to it, or to null if there is none. */
-  async run() {
-    if (this.model) await this.#decoder.run(this.model.id);
-    return this.model;
+  /**
+   * Run the model so far for feedback, and resolve to it. Otherwise run none: the person's own would take each cue for
+   * a wish, and type it into their speller.
+   */
+  async run(forFeedback) {
+    const model = forFeedback ? this.model : null;
+    await this.#decoder.run(model?.id ?? null);
+    return model;
   }
 
   /** Begin the last training, unless one of these very trials is done or under way. */

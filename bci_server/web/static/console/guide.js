@@ -114,7 +114,7 @@ export class Guide {
     if (feedback && !this.#coach.model && done >= block && done < rounds) await this.#review(signal);
     while (done < rounds) {
       await this.#coach.collect(signal);
-      if (feedback) this.#feedback.follow(await this.#coach.run());
+      this.#feedback.follow(await this.#coach.run(feedback));
       const wanted = Math.min(done + block, rounds);
       await this.#collect(wanted, present, signal);
       if ((done = wanted) === rounds) return;
