@@ -28,7 +28,7 @@ const STUCK_SECONDS = 45; // longer than the server waits to call for a bad sign
 const view = new View();
 let link;
 let run; // an AbortController, from Start until Stop
-let health; // of the run: {workedAt, fault, isAnswered}
+let health; // of the run: {workedAt, fault, isStuck, isAnswered}
 
 const server = await startPage();
 const person = await persist(() => SimulatedPerson.of(server));
@@ -153,8 +153,8 @@ async function spell(plan, model, flicker, progress) {
 /** The server calls the carer for a bad signal. It cannot for a fault of the display, or for its own absence. */
 function callIfStuck() {
   if (link?.state?.trouble && link.events.status) health.workedAt = performance.now();
-  const isStuck = !health.isAnswered && performance.now() - health.workedAt > 1000 * STUCK_SECONDS;
-  view.showStuck(isStuck ? (document.hidden ? HIDDEN : (health.fault ?? "no trial ends")) : null);
+  health.isStuck = !health.isAnswered && performance.now() - health.workedAt > 1000 * STUCK_SECONDS;
+  view.showStuck(health.isStuck ? (document.hidden ? HIDDEN : (health.fault ?? "no trial ends")) : null);
 }
 
 /** Nothing but Stop ends this. */
@@ -243,7 +243,7 @@ addEventListener("keydown", escape, { capture: true });
 addEventListener("pageshow", ({ persisted }) => persisted && stop("the page was left"));
 for (const command of ["speak", "undo", "clear"]) byId(command).onclick = reporting(() => byHand(command));
 byId("answer").onclick = reporting(async () => {
-  if (health) health.isAnswered = true; // one alarm for each trouble
+  if (health?.isStuck) health.isAnswered = true; // one alarm for each trouble
   view.showStuck(null);
   if (link.state?.calling) await link.command("answer");
 });
