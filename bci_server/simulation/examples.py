@@ -12,11 +12,11 @@ class Example:
     options: dict[str, float] = field(default_factory=dict)
 
 
-# By the name of their built-in paradigm.
+# By the name of their built-in paradigm. A model keeps its trials, so each electrode adds to the file.
 EXAMPLES = {
     "speller-40": Example("auto", 6, options={"stop_accuracy": 0.999}),
     "drive-ssvep": Example("auto", 20, 1.5),
-    "drive-imagery": Example("auto", 30, 2.0),
+    "drive-imagery": Example("auto", 30, 2.0, {"select": 16}),
 }
 
 
