@@ -63,7 +63,7 @@ def _cluster(address: str) -> Iterator[None]:
         from distributed import Client
     except ImportError as error:
         raise OptionError(
-            "A scheduler needs Dask, which is not installed. Install it: pip install 'bci-server[dask]'."
+            "A scheduler needs Dask, which is not installed. In your clone: pip install '.[dask]'"
         ) from error
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)

@@ -108,7 +108,7 @@ def _start(path: Path, size: int) -> bytes:
 
 def _require(what: str, *modules: str) -> None:
     if not all(map(find_spec, modules)):
-        raise Unreadable(f"{what} files need a reader that is not installed: pip install 'bci-server[formats]'")
+        raise Unreadable(f"{what} files need a reader that is not installed. In your clone: pip install '.[formats]'")
 
 
 def _opened(path: Path, reader: str, *, is_compressed: bool = False) -> Any:

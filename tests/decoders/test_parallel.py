@@ -81,7 +81,7 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
 
 def test_without_dask_it_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(OptionError, match=r"bci-server\[dask\]"), workers(scheduler="unused"):
+    with pytest.raises(OptionError, match=r"pip install '.\[dask\]'"), workers(scheduler="unused"):
         pass
 
 

@@ -128,7 +128,7 @@ def test_a_set_that_would_unpack_to_gigabytes_is_refused(tmp_path):
 
 def test_a_missing_reader_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setattr(vendors, "find_spec", lambda name: None)
-    with pytest.raises(RecordingError, match=r"pip install 'bci-server\[formats\]'"):
+    with pytest.raises(RecordingError, match=r"pip install '.\[formats\]'"):
         read_recording(nedf(tmp_path))
     assert_sound(read_recording(eeglab(tmp_path)))
 

@@ -55,7 +55,7 @@ def test_without_the_extra_the_light_model_is_used_and_the_neural_one_says_what_
     monkeypatch.setattr(neural, "is_installed", lambda: False)
     monkeypatch.delenv("BCI_LANGUAGE_MODEL")
     assert not Speller(NAMED).is_neural
-    with pytest.raises(ModelError, match=r"pip install 'bci-server\[language\]'"):
+    with pytest.raises(ModelError, match=r"pip install '.\[language\]'"):
         neural.Network([])
 
 

@@ -40,7 +40,7 @@ class Network:
 
     def __init__(self, tokens: Sequence[str]) -> None:
         if not is_installed():
-            raise ModelError("The neural language model is not installed: pip install 'bci-server[language]'")
+            raise ModelError("The neural language model is not installed. In your clone: pip install '.[language]'")
         from safetensors.numpy import load_file
         from tokenizers import Tokenizer
 
