@@ -34,7 +34,7 @@ def _call(name, function):
     signature = inspect.signature(function)
     given = [each.replace(annotation=each.empty) for each in signature.parameters.values() if each.name != "self"]
     text = f"{name}{signature.replace(parameters=given, return_annotation=signature.empty)}"
-    return re.sub(r"<function (\w+) at \w+>", r"\1", text)
+    return re.sub(r"<function (\w+) at \w+>", r"\1", text).replace("'", '"')  # as ruff formats the page
 
 
 def _text(thing):

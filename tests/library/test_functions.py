@@ -91,6 +91,6 @@ def test_a_mistake_says_what_to_give(source, how, words):
 
 
 def test_learning_and_looks_are_passed_on():
-    result = bci.evaluate(model("ssvep"), recording("ssvep", 2, seed=3), learn=True, looks=True)
+    result = bci.evaluate(model("ssvep"), recording("ssvep", 8, seed=3), learn=True, looks=True)
     assert result.files[0].learned > 0
     assert result.trials[0].looks[-1].seconds == 1

@@ -90,7 +90,7 @@ def test_an_imagery_calibration_is_left_continued_and_deleted(page, demo):
     expect(page.locator("#guide-count")).to_contain_text(re.compile("[1-9] of 40"))
     page.keyboard.press("Escape")
     press(page, "Train now")
-    expect(page.locator("#rest-problem")).to_contain_text("trials of each class")
+    expect(page.locator("#rest-problem")).to_contain_text("a trial of each class")
     press(page, "Finish later")
     wait_for(page, lambda: calibration_of(demo, "imagery")["headset"] is None)
 
@@ -117,7 +117,7 @@ def test_start_at_once_gives_a_model_to_export_import_and_delete(page, demo):
     press(page, "Close")
 
     rows = page.locator("#models tr", has_text="fbcca")
-    expect(rows).to_contain_text(re.compile("3.0 s.*not measured"))
+    expect(rows).to_contain_text(re.compile(r"3.0\ss.*not measured"))
     with page.expect_download() as download:
         press(rows, "Export")
     press(rows, "Delete")
