@@ -15,7 +15,7 @@ _AS_CALIBRATED = 0.5  # the chance, before any trial, that nothing has changed
 _USUAL_SHARE_OF_REACH = 0.6  # and if it has, a frame or two is likelier than three
 _JUMP = 0.002  # the chance from one trial to the next of any other shift, as with another monitor
 _CREEP = 0.002  # and of either neighbour
-_MOST_EVIDENCE = 8.0  # of one trial, in nats
+_MOST_EVIDENCE = 12.0  # of one trial, in nats
 _RESTING_ODDS = 0.05
 _KNOWN = 0.97
 
@@ -31,9 +31,14 @@ def first_belief(count: int) -> FloatArray:
 
 
 def likelihoods(log_odds: FloatArray) -> FloatArray:
-    """Of the shifts, from a trial's log odds of attending at each. A trial of rest says nothing."""
+    """Of the shifts, from a trial's log odds of attending at each. A trial of rest says nothing.
+
+    Each shift's window has other samples at its ends, and the stronger the response, the more their noise weighs. So
+    strong evidence is scaled down as a whole: cutting it off would keep that noise.
+    """
     either = np.logaddexp(log_odds, np.log(_RESTING_ODDS))
-    return np.exp(np.maximum(either - either.max(axis=-1, keepdims=True), -_MOST_EVIDENCE))
+    best = either.max(axis=-1, keepdims=True)
+    return np.exp((either - best) * _MOST_EVIDENCE / np.maximum(best - np.log(_RESTING_ODDS), _MOST_EVIDENCE))
 
 
 def carried(belief: FloatArray) -> FloatArray:

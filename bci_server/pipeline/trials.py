@@ -7,7 +7,7 @@ from math import exp, isfinite
 
 import numpy as np
 
-from bci_server.control.lag import is_known, mass_near_best
+from bci_server.control.lag import is_known, likelihoods, mass_near_best
 from bci_server.core.arrays import FloatArray
 from bci_server.core.events import Decision, Event, Prediction
 from bci_server.pipeline.adaptation import Adaptation
@@ -158,12 +158,12 @@ class TrialMode:
         later, belief = later[likely], doubt[likely] / doubt[likely].sum()
         cuts = [(each - later[0], min(each, 0) + length - later[0]) for each in later]
         scores = model.decoder.scores_of_cuts(reader.window(trial.due - length + later[0], trial.due)[None], cuts)[0]
-        weights = np.log(belief) + model.attention_rule.log_odds(scores, step, self._idle)
-        log_odds = float(np.logaddexp.reduce(weights))
+        at_each = model.attention_rule.log_odds(scores, step, self._idle)
+        weights = belief * likelihoods(at_each)
         return (
             scores[belief.argmax()],
-            np.exp(weights - log_odds) @ model.stopping.probabilities(scores, step),
-            log_odds,
+            weights / weights.sum() @ model.stopping.probabilities(scores, step),
+            float(np.logaddexp.reduce(np.log(belief) + at_each)),
         )
 
     def _decide(self, trial: _Trial) -> Decision:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import bci_server
 from bci_server.calibration.evaluation import evaluate, play, run
 from bci_server.calibration.training import train
 from bci_server.core.errors import OptionError
@@ -24,6 +25,24 @@ def test_the_lag_is_found_with_no_labels_and_nothing_wrong_is_sure_meanwhile(lag
     assert result.files[0].lag_ms == pytest.approx(lag_ms, abs=4)
     assert all(trial.label == trial.truth for trial in result.trials[4:])
     assert all(trial.label == trial.truth for trial in result.trials if trial.confidence > 0.9)
+
+
+def test_a_strong_response_with_no_lag_is_not_taken_for_its_opposite_half_a_period_away():
+    targets = [(12.0, 0.0), (12.0, np.pi), (15.0, 0.0), (15.0, np.pi)]
+    classes = [{"label": str(at), "frequency": hertz, "phase": phase} for at, (hertz, phase) in enumerate(targets)]
+    paradigm = {"kind": "ssvep", "task_seconds": [0.14, 1.14], "phase_locked": True, "classes": classes}
+
+    def run_of(seed):
+        times, signal = np.arange(250 * 22) / 250, np.random.default_rng(seed).normal(0, 8, (8, 250 * 22))
+        markers = [(4.0 + 2 * at, str(cue)) for at, cue in enumerate([0, 2, 1, 3, 3, 1, 2, 0])]
+        for onset, cue in markers:
+            (hertz, phase), since = targets[int(cue)], times - onset - 0.13
+            signal += 4 * (np.abs(since - 0.6) < 0.6) * np.sin(2 * np.pi * hertz * since + phase)
+        return bci_server.read_recording((signal, 250, markers), unit="uV")
+
+    trained = bci_server.train([run_of(0)], paradigm)
+    trials = [trial for seed in range(1, 13) for trial in evaluate(trained, [run_of(seed)]).trials]
+    assert [trial.label for trial in trials] == [trial.truth for trial in trials]
 
 
 def test_a_decoder_of_correlations_follows_the_lag_too():
