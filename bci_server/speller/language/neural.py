@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from functools import lru_cache
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,8 @@ class Network:
             raise ModelError(
                 f"{REPOSITORY} could not be fetched from Hugging Face ({type(error).__name__})."
             ) from error
-        self._tokenizer = tokenizer.compile() if hasattr(tokenizer, "compile") else tokenizer  # from version 1.0 on
+        # From version 1.0 on, only a compiled tokenizer encodes.
+        self._tokenizer: Any = tokenizer.compile() if hasattr(tokenizer, "compile") else tokenizer
         self._weights = {name.removeprefix("transformer."): array for name, array in weights.items()}
         self._layers = sum(name.endswith("ln_1.weight") for name in weights)
         self._prelude = tuple(self._pieces(_PRELUDE))
