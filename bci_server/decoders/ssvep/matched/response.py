@@ -19,6 +19,7 @@ from bci_server.decoders.task import Task
 _SIZES = np.concatenate([[0.0], np.geomspace(0.01, 1e4, 31)])  # a part's variance, over the noise's
 _ALIGNING_ROUNDS = 5
 _POOLING = 30.0
+_ROUNDING = 1e-20  # as a share of the power
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class _Fit:
     def sweep(self, parts: list[Part]) -> None:
         rows = (self.total - self.total.mean(axis=0)).reshape(-1, self.total.shape[-1])
         pooled = rows.T @ rows
+        if np.trace(pooled) < _ROUNDING * np.vdot(self._means, self._means):
+            pooled[:] = 0  # all that a dropped part left behind, which `shrink` would scale up to a full say
         for part in parts:
             before = self._coefficients.get(id(part), 0.0)
             after, _ = shrink(part.project(self.residual()) + before, part.variances, pooled)

@@ -70,6 +70,14 @@ def test_refitting_forgets_the_earlier_templates():
     assert decoder.fit(trials, 3 - labels).score(trials, 3 - labels) > 0.9
 
 
+def test_rounding_has_no_say_in_the_templates():
+    decoder = LcmvAr(make_task(GRID))
+    trials, labels = make_trials(decoder, 3)
+    templates = decoder.fit(trials, labels).templates_
+    nudged = decoder.fit(trials * (1 + 1e-12), labels).templates_
+    assert np.abs(nudged - templates).max() < 1e-6 * np.abs(templates).max()
+
+
 def test_sharing_the_response_beats_a_template_for_each_target():
     task = make_task(GRID)
     shared, separate = (held_out_accuracy(each(task), 2, tested=5, strength=0.4) for each in (LcmvAr, Tdca))
