@@ -1,6 +1,7 @@
 """The prior on the responses to all targets: a sum of Gaussian processes, some shared and some each target's own.
 
-Each part gives a shape only. How large it is, and where on the scalp, is left to the person's trials.
+Each part gives a shape only. How large it is, and where on the scalp, is left to the person's trials. No part holds
+hum: a template that had learned some would draw to itself the trials of any day with more.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bci_server.core.arrays import FloatArray
 from bci_server.decoders.ssvep.shared.flicker import DISPLAYS, Display, brightness_steps, frequencies_and_phases
+from bci_server.decoders.ssvep.shared.harmonics import without_mains
 from bci_server.decoders.task import Task
 
 _EDGE_RESPONSE_SECONDS = 0.32
@@ -40,19 +42,14 @@ class Part:
         return (self.basis @ coefficients).reshape(classes, -1, coefficients.shape[-1])
 
 
-def _own(features: FloatArray) -> Part:
-    """The process features × N(0, I), drawn anew for each class. `features` is (classes, samples, features)."""
+def _process(features: FloatArray) -> Part:
+    """The process features × N(0, I), drawn anew for each of (draws, samples, features)."""
     variances, directions = np.linalg.eigh(features.mT @ features)
     strong = variances > max(2e-3 * variances.max(), 1e-12)
     scales = strong / np.sqrt(np.where(strong, variances, 1.0))
     kept = strong.any(axis=0)
     level = variances[strong].mean() if kept.any() else 1.0
     return Part(features @ (directions * scales[:, None])[..., kept], (strong * variances / level)[:, kept])
-
-
-def _shared(features: FloatArray) -> Part:
-    """The same, drawn once for all classes."""
-    return _own(features.reshape(1, -1, features.shape[-1]))
 
 
 def _root(kernel: FloatArray) -> FloatArray:
@@ -80,7 +77,7 @@ class ResponsePrior:
     def onset(self) -> Part:
         """What the start of a trial evokes, whichever the target."""
         waves = self._slow_waves(35.0, self._fading**2 + 0.05)
-        return _shared(np.tile(waves, (len(self._hz), 1, 1)))
+        return self._shared(np.tile(waves, (len(self._hz), 1, 1)))
 
     @cached_property
     def candidates(self) -> dict[Display, Part]:
@@ -99,8 +96,8 @@ class ResponsePrior:
             own = []
             if display.refresh_hz:
                 sidebands = [self._lines(group, display.refresh_hz) for group in ((-1,), (-2, 1))]
-                shared += [_shared(self._smooth(lines)) for lines in sidebands]
-                own = [_own(np.concatenate(list(lines.values()), axis=-1)) for lines in sidebands]
+                shared += [self._shared(self._smooth(lines)) for lines in sidebands]
+                own = [self._own(np.concatenate(list(lines.values()), axis=-1)) for lines in sidebands]
             harmonic_shared, harmonic_own = self._harmonic_parts
             shared, own = (
                 [p for p in each if p.variances.size] for each in (shared + harmonic_shared, harmonic_own + own)
@@ -112,13 +109,21 @@ class ResponsePrior:
     def _harmonic_parts(self) -> tuple[list[Part], list[Part]]:
         groups = [self._lines(group) for group in _HARMONIC_GROUPS]
         settling = (self._fading - self._fading.mean())[:, None]
-        shared = [_shared(self._smooth(lines)) for lines in groups]
-        shared += [_shared(settling * self._smooth(lines)) for lines in groups[:2]]
+        shared = [self._shared(self._smooth(lines)) for lines in groups]
+        shared += [self._shared(settling * self._smooth(lines)) for lines in groups[:2]]
         steady = [np.concatenate(list(lines.values()), axis=-1) for lines in groups]
-        own = [_own(each) for each in steady]
-        own.append(_own(settling * np.concatenate(steady[:2], axis=-1)))
-        own.append(_own(self._slow_waves(60.0, self._fading + 0.5)[None]))
+        own = [self._own(each) for each in steady]
+        own.append(self._own(settling * np.concatenate(steady[:2], axis=-1)))
+        own.append(self._own(self._slow_waves(60.0, self._fading + 0.5)[None]))
         return shared, own
+
+    def _own(self, features: FloatArray) -> Part:
+        """Of (classes, samples, features), drawn anew for each class."""
+        return _process(without_mains(self._task, features))
+
+    def _shared(self, features: FloatArray) -> Part:
+        """The same, drawn once for all classes."""
+        return _process(without_mains(self._task, features).reshape(1, -1, features.shape[-1]))
 
     def _slow_waves(self, highest_hz: float, envelope: FloatArray) -> FloatArray:
         """(samples, waves): cosines up to a frequency, weaker toward it, under an envelope, for the first seconds."""
@@ -145,7 +150,7 @@ class ResponsePrior:
             np.outer(envelope, envelope) * (high - low)
         )
         features = np.concatenate([odd, _EVEN_SHARE * even], axis=-1)
-        return _shared(features if first_only else features - features.mean(axis=1, keepdims=True))
+        return self._shared(features if first_only else features - features.mean(axis=1, keepdims=True))
 
     def _lines(self, harmonics: tuple[int, ...], carrier: float = 0.0) -> dict[int, FloatArray]:
         """For each h, the cosine and sine (classes, samples, 2) at carrier + h × frequency, turned by h × phase."""

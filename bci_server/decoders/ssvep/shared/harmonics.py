@@ -74,6 +74,19 @@ def harmonic_basis(task: Task, frequency: float, samples: int, most: int = 5) ->
     return np.pad(rows, ((0, 2 * most - len(rows)), (0, 0)))
 
 
+def without_mains(task: Task, signals: FloatArray) -> FloatArray:
+    """(..., samples, channels) less any steady hum, at the mains' frequencies where no target flickers."""
+    lines = [
+        sinusoids(hz, 1, signals.shape[-2], task.sample_rate)
+        for hz in np.outer(MAINS_HZ, (1, 2)).ravel()
+        if hz < task.sample_rate / 2 and np.abs(hz - np.array(frequencies(task))).min() > _MAINS_MARGIN_HZ
+    ]
+    if not lines:
+        return signals
+    basis = orthonormal(np.concatenate(lines))
+    return signals - basis.T @ (basis @ signals)
+
+
 @lru_cache(maxsize=64)
 def harmonic_bases(task: Task, samples: int, most: int = 5) -> FloatArray:
     """(frequencies, 2 × most, samples): the basis of each of the task's frequencies."""

@@ -78,6 +78,22 @@ def test_rounding_has_no_say_in_the_templates():
     assert np.abs(nudged - templates).max() < 1e-6 * np.abs(templates).max()
 
 
+@pytest.mark.parametrize(("mains", "target"), [(60, 3), (50, 1)])
+def test_a_template_learns_no_hum(mains, target):
+    """On a new day the first guesses may favour a target with a harmonic on the mains, which would draw all trials."""
+    decoder = LcmvAr(make_task())
+    trials, labels = make_trials(decoder, 8)
+    hum = np.sin(2 * np.pi * mains * np.arange(trials.shape[-1]) / decoder.task.sample_rate)
+    decoder.fit(trials + hum * (labels == target)[:, None, None, None], labels)
+    power = (np.abs(np.fft.rfft(decoder.templates_[target], axis=0)) ** 2).sum(axis=1)
+    assert power[mains] < 1e-3 * power.sum()
+
+
+def test_a_target_may_flicker_at_the_frequency_of_the_mains():
+    decoder = LcmvAr(make_task(((50, 0), (50, np.pi), (60, 0), (60, np.pi))))
+    assert held_out_accuracy(decoder, 6, strength=2) > 0.9
+
+
 def test_sharing_the_response_beats_a_template_for_each_target():
     task = make_task(GRID)
     shared, separate = (held_out_accuracy(each(task), 2, tested=5, strength=0.4) for each in (LcmvAr, Tdca))
