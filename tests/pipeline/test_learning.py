@@ -40,14 +40,14 @@ def learned(model, source, mode="fixed"):
 
 @cache
 def after_use():
-    return learned(short(), unlabelled(use(6, 1), DISTINCT))
+    return learned(short(), unlabelled(use(8, 1), DISTINCT))
 
 
 def test_it_learns_the_true_labels_unseen_and_keeps_the_calibration(tmp_path):
     pipeline, _ = after_use()
-    kept, truth = pipeline.model.examples, np.array([label for _, label in DISTINCT.labelled_trials(use(6, 1).markers)])
+    kept, truth = pipeline.model.examples, np.array([label for _, label in DISTINCT.labelled_trials(use(8, 1).markers)])
     guessed = kept[kept.sources == Source.GUESSED]
-    assert pipeline.condition.learned == len(guessed) >= 12
+    assert pipeline.condition.learned == len(guessed) >= 20
     assert np.mean(guessed.labels == truth[guessed.serials]) > 0.9
     assert np.array_equal(kept.steps[:4], short().examples.steps)
     assert short().learned == 0
@@ -59,7 +59,7 @@ def test_it_learns_the_true_labels_unseen_and_keeps_the_calibration(tmp_path):
 
 
 def test_neither_the_markers_classes_nor_the_chunks_change_an_event():
-    source = use(6, 1)
+    source = use(8, 1)
     pipeline = Pipeline(short(), source.info, learn=True)
     events = [event for marker in source.markers for event in pipeline.mark(marker)]
     events += [event for chunk in source.chunks(37) for event in pipeline.feed(chunk)]
