@@ -44,8 +44,9 @@ def running_rehearsal(browser, tmp_path_factory):
 
 @pytest.fixture
 def rehearsal(running_rehearsal):
-    yield running_rehearsal
-    server = running_rehearsal[0]
+    server, headset, said = running_rehearsal
+    earlier = len(said())  # to another test, or to another try of this one
+    yield server, headset, lambda: said()[earlier:]
     for collection in ("calibrations", "models"):
         for each in server.get(f"/v1/{collection}"):
             server.call("DELETE", f"/v1/{collection}/{each['id']}", expect=(204, 409))
