@@ -22,7 +22,7 @@ _LEVEL_DOUBLING_SECONDS = 300.0
 
 def slopes(windows: FloatArray, centred: bool) -> FloatArray:
     """(..., channels, samples − 1) of (..., bands, channels, samples), over all the bands at once."""
-    signals = windows.sum(axis=-3)
+    signals = windows.sum(axis=-3) if windows.shape[-3] > 1 else windows[..., 0, :, :]
     steps = signals[..., 1:] - signals[..., :-1]
     return steps - steps.mean(axis=-2, keepdims=True) if centred else steps
 
@@ -38,16 +38,18 @@ class UsualSignal:
 
     @cached_property
     def _whitener(self) -> FloatArray:
-        return np.linalg.inv(np.linalg.cholesky(self.covariance))
+        """For samples in rows, as the front end keeps them. It does the centring too."""
+        whitener = np.linalg.inv(np.linalg.cholesky(self.covariance)).T
+        return np.ascontiguousarray(whitener - whitener.mean(axis=0) * self.centred)
 
     def powers(self, windows: FloatArray, sample_rate: float) -> FloatArray:
         """(..., pieces) of (..., bands, channels, samples): the whitened power of each quarter of a second or so."""
-        white = self._whitener @ slopes(windows, self.centred)
-        channels, samples = white.shape[-2:]
+        white = slopes(windows, centred=False).swapaxes(-1, -2) @ self._whitener
+        samples, channels = white.shape[-2:]
         count = max(round(samples / (_PIECE_SECONDS * sample_rate)), 1)
         length = samples // count
-        pieces = white[..., samples - count * length :].reshape(*white.shape[:-1], count, length)
-        return np.einsum("...cpt,...cpt->...p", pieces, pieces) / (channels * length)
+        pieces = white[..., samples - count * length :, :].reshape(*white.shape[:-2], count, 1, length * channels)
+        return (pieces @ pieces.swapaxes(-1, -2))[..., 0, 0] / (channels * length)
 
 
 class ArtefactDetector:
