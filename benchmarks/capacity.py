@@ -139,7 +139,7 @@ def main() -> None:
             elif part == "soak":
                 live(server, model, "two minutes", [Amplifier()], 118.5, stretches=10)
             else:
-                for count in (1, 8, 16, 24, 32):  # LSL finds no more outlets on one machine
+                for count in (1, 8, 16, 20, 24, 32):  # LSL finds no more outlets on one machine
                     figures = live(server, model, f"{count} headsets", [Amplifier() for _ in range(count)], 15)
                     if figures["gaps"] or figures["skipped"]:
                         break
