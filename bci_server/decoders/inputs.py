@@ -1,12 +1,12 @@
 """Checks on what a program hands to a bare decoder, which neither filters nor translates labels."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bci_server.core.arrays import FloatArray, IntArray
+from bci_server.core.caller import warn_caller
 from bci_server.core.errors import listing
 from bci_server.decoders.task import Task
 from bci_server.dsp.filters import Band
@@ -40,10 +40,9 @@ def checked_windows(X: Any, task: Task, bands: Sequence[Band]) -> FloatArray:
     if windows.ndim != 4 or windows.shape[1:3] != (len(bands), len(task.channels)):
         raise ValueError(f"X is {given.shape}. {wanted}")
     if given.ndim == 3 and given.size and _share_outside(given, bands[0], task.sample_rate) > _MOST_OUTSIDE:
-        warnings.warn(
+        warn_caller(
             f"X looks unfiltered, and a bare decoder does not filter. Band-pass it to {bands[0].low:g}–"
-            f"{bands[0].high:g} Hz first. {_USE_CLASSIFIER}",
-            stacklevel=4,
+            f"{bands[0].high:g} Hz first. {_USE_CLASSIFIER}"
         )
     return windows
 

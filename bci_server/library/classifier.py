@@ -1,6 +1,5 @@
 """Any decoder as a scikit-learn classifier of unfiltered epochs."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -17,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from bci_server.calibration.training import train
 from bci_server.calibration.trials import cut_trials
 from bci_server.core.arrays import FloatArray
+from bci_server.core.caller import warn_caller
 from bci_server.core.errors import CalibrationError, listing
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import parse_paradigm
@@ -119,7 +119,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
         self.classes_, self.n_features_in_ = classes, epochs.signal.shape[1]
         self._seen = replace(epochs, signal=epochs.signal[:0].copy(), events=[])
         for why, count in self.model_.details["dropped_trials"].items():
-            warnings.warn(f"{count} of {len(indices)} epochs were left out of the fit, as {why}.", stacklevel=2)
+            warn_caller(f"{count} of {len(indices)} epochs were left out of the fit, as {why}.")
         return self
 
     def predict(self, X: Any) -> NDArray[Any]:
@@ -183,7 +183,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
                 logits[index] = model.stopping.gains[-1] * scores if np.isfinite(scores).all() else 0.0
         if unusable:
             reasons = listing(dict.fromkeys(unusable), most=3)
-            warnings.warn(f"{len(unusable)} of {len(logits)} epochs are unusable, as {reasons}.", stacklevel=3)
+            warn_caller(f"{len(unusable)} of {len(logits)} epochs are unusable, as {reasons}.")
         return logits
 
     def _like_those_seen(self, X: Any) -> Epochs:

@@ -1,7 +1,6 @@
 """Training, evaluating and comparing, on whatever holds a recording."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -11,6 +10,7 @@ from bci_server.calibration import comparison, evaluation, training
 from bci_server.calibration.comparison import Comparison
 from bci_server.calibration.evaluation import Evaluation
 from bci_server.calibration.recipe import make_recipe
+from bci_server.core.caller import warn_caller
 from bci_server.core.events import Mode
 from bci_server.core.paradigm import Paradigm
 from bci_server.core.paradigms import load_paradigm
@@ -89,7 +89,7 @@ def evaluate(
     check_mode(loaded, mode, hop_seconds)
     result = evaluation.evaluate(loaded, read_each(recordings, **reading), mode, hop_seconds, learn=learn, looks=looks)
     for warning in result.warnings:
-        warnings.warn(warning, stacklevel=2)
+        warn_caller(warning)
     return result
 
 

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from math import isfinite
 from typing import Any, TypeAlias
@@ -10,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bci_server import recordings
+from bci_server.core.caller import warn_caller
 from bci_server.core.markers import Marker
 from bci_server.core.signal import Recording, SignalInfo, parse_reference
 from bci_server.library.arrays import InputError, checked_rate, microvolts_in, named_channels, real_array
@@ -71,7 +71,7 @@ def read_recording(
     else:
         raise InputError(f"A {type(source).__name__} is no recording. Give {_KINDS}.")
     for warning in () if recording is source else recording.warnings:
-        warnings.warn(f"{recording.info.name}: {warning}", stacklevel=2)
+        warn_caller(f"{recording.info.name}: {warning}")
     return recording.with_cap(montage, parse_reference(reference))
 
 

@@ -94,3 +94,11 @@ def test_learning_and_looks_are_passed_on():
     result = bci.evaluate(model("ssvep"), recording("ssvep", 8, seed=3), learn=True, looks=True)
     assert result.files[0].learned > 0
     assert result.trials[0].looks[-1].seconds == 1
+
+
+def test_a_files_warning_names_the_callers_line(tmp_path):
+    path = write_xdf(recording("ssvep", 2, seed=3), tmp_path / "run.xdf")
+    path.write_bytes(path.read_bytes()[:-5000])
+    with pytest.warns(UserWarning, match="run") as caught:
+        bci.evaluate(model("ssvep"), path)
+    assert {each.filename for each in caught} == {__file__}
