@@ -97,5 +97,7 @@ def test_a_person_spells_rests_sleeps_wakes_outlasts_three_restarts_and_calls(pa
         expect(page.locator("#call")).to_contain_text("me is calling")
         wait_for(page, lambda: page.evaluate("tones") >= 8)
         assert page.evaluate("localStorage.getItem('bci-own-words')") is None
-        assert server.get("/v1/users/me/text")["text"] == "I am cold. Thea is not "
+        kept = server.get("/v1/users/me/text")["text"]
+        assert kept == page.text_content("#text")
+        assert kept.startswith("I am cold. Thea is not ")  # whoever is calling does not erase a slip on the way
         page.goto("about:blank")
