@@ -18,10 +18,11 @@ TONES = "window.tones = 0; OscillatorNode.prototype.start = OscillatorNode.proto
 
 
 class Person:
-    """Sees the keys that the page is sent, and looks at one whenever a trial begins."""
+    """Sees the keys that the page is sent, and looks at one whenever a trial begins. A slip is mended first."""
 
     def __init__(self, page):
         self.page, self.stream, self.wish, self.seen, self.trials = page, unique(), None, None, 0
+        self.goal = ""
         page.on("websocket", lambda socket: (socket.on("framereceived", self._see), socket.on("framesent", self._look)))
 
     def put_on_amplifier(self):
@@ -31,6 +32,7 @@ class Person:
         return running(self.amplifier)
 
     def write(self, goal):
+        self.goal = goal
         self._pursue({"goal": goal}, lambda: self.page.text_content("#text") == goal)
 
     def choose(self, name):
@@ -48,7 +50,8 @@ class Person:
     def _look(self, payload):
         if (message := json.loads(payload)).get("text") == "trial":
             self.trials += 1
-            self.amplifier.attend(self.wish and key_in(self.seen, **self.wish), message["time"], 1.14)
+            wish = {"goal": self.goal} if self.wish and self.seen["text"] != self.goal else self.wish
+            self.amplifier.attend(wish and key_in(self.seen, **wish), message["time"], 1.14)
 
 
 def test_a_person_spells_rests_sleeps_wakes_outlasts_three_restarts_and_calls(page, tmp_path):
@@ -97,7 +100,5 @@ def test_a_person_spells_rests_sleeps_wakes_outlasts_three_restarts_and_calls(pa
         expect(page.locator("#call")).to_contain_text("me is calling")
         wait_for(page, lambda: page.evaluate("tones") >= 8)
         assert page.evaluate("localStorage.getItem('bci-own-words')") is None
-        kept = server.get("/v1/users/me/text")["text"]
-        assert kept == page.text_content("#text")
-        assert kept.startswith("I am cold. Thea is not ")  # whoever is calling does not erase a slip on the way
+        assert server.get("/v1/users/me/text")["text"] == "I am cold. Thea is not "
         page.goto("about:blank")
